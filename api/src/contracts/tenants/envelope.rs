@@ -1,0 +1,88 @@
+//! The tenants API's envelopes.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use tenantry_shared::Reason;
+use utoipa::ToSchema;
+
+use crate::error::ApiError;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Data<T> {
+    success: bool,
+    data: T,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    meta: Option<Meta>,
+    status_code: u16,
+}
+
+#[derive(Default, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Meta {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dns_verified: Option<bool>,
+    /// Of a paged list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub total: Option<i64>,
+}
+
+impl<T> Data<T> {
+    pub fn ok(data: T) -> Self {
+        Self { success: true, data, meta: None, status_code: 200 }
+    }
+
+    pub fn created(data: T) -> Self {
+        Self { status_code: 201, ..Self::ok(data) }
+    }
+
+    pub fn with(self, meta: Meta) -> Self {
+        Self { meta: Some(meta), ..self }
+    }
+}
+
+impl<T: Serialize> IntoResponse for Data<T> {
+    fn into_response(self) -> Response {
+        (StatusCode::from_u16(self.status_code).unwrap_or_default(), Json(self)).into_response()
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Removed {
+    removed: bool,
+}
+
+pub fn removed() -> Data<Removed> {
+    Data::ok(Removed { removed: true })
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TenantsError {
+    success: bool,
+    #[schema(inline)]
+    error: Fault,
+    status_code: u16,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Fault {
+    code: &'static str,
+    message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<String>,
+}
+
+pub fn failure(error: &ApiError) -> Response {
+    let (status, code) = match error.reason {
+        Reason::Invalid | Reason::Malformed | Reason::DomainReserved => (error.status(), "VALIDATION_ERROR"),
+        Reason::SlugInvalid => (error.status(), "TENANT_SLUG_INVALID"),
+        Reason::SlugTaken | Reason::SlugReserved => (StatusCode::CONFLICT, "TENANT_SLUG_TAKEN"),
+        Reason::RateLimited => (error.status(), "RATE_LIMIT_EXCEEDED"),
+        _ => (error.status(), error.code()),
+    };
+    let error = Fault { code, message: error.message.clone(), field: error.field.clone() };
+    (status, Json(TenantsError { success: false, error, status_code: status.as_u16() })).into_response()
+}

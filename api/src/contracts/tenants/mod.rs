@@ -1,0 +1,15 @@
+//! The tenants API: `/api/tenants`, `/api/storefront` and `/api/telegram`.
+
+pub mod domains;
+pub mod envelope;
+mod events;
+mod roles;
+mod sessions;
+mod tenant;
+
+use crate::Routes;
+
+pub fn routes() -> Routes {
+    let parts = [sessions::routes(), tenant::routes(), roles::routes(), domains::routes(), events::routes()];
+    parts.into_iter().fold(Routes::new(), Routes::merge)
+}

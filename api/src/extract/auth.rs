@@ -1,0 +1,47 @@
+//! Who is calling.
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, header};
+use tenantry_shared::model::user::Caller;
+use tenantry_shared::rules::access;
+use tenantry_shared::{Reason, Result, cases};
+
+use crate::error::ApiError;
+use crate::{Api, Reply};
+
+pub fn bearer(headers: &HeaderMap) -> Result<&str> {
+    let header = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+    let parts = header.and_then(|header| header.trim().split_once(' '));
+    let token =
+        parts.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
+    token.ok_or_else(|| {
+        Reason::Unauthenticated.because("Send a token in the header `Authorization: Bearer <token>`.")
+    })
+}
+
+pub async fn identify(api: &Api, token: &str) -> Result<Caller> {
+    cases::sessions::authenticate(&api.app, token).await
+}
+
+pub struct Auth(pub Caller);
+
+impl FromRequestParts<Api> for Auth {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        Ok(Self(identify(api, bearer(&parts.headers)?).await?))
+    }
+}
+
+/// A platform admin.
+pub struct Admin;
+
+impl FromRequestParts<Api> for Admin {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        access::require_admin(&Auth::from_request_parts(parts, api).await?.0)?;
+        Ok(Self)
+    }
+}

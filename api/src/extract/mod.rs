@@ -1,0 +1,10 @@
+//! Extractors. A handler reads its body and query after it has authorized the caller, so the order
+//! of refusals is always 401, 404, 403, then 400.
+
+pub mod auth;
+pub mod input;
+pub mod scope;
+
+pub use auth::{Admin, Auth};
+pub use input::{Body, Ids, Query};
+pub use scope::{Polling, Scope};

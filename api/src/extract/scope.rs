@@ -1,0 +1,108 @@
+//! The tenant that a path names, and what the caller is in it.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use tenantry_shared::model::TenantId;
+use tenantry_shared::model::tenant::Tenant;
+use tenantry_shared::model::user::Caller;
+use tenantry_shared::rules::access::{Action, Standing};
+use tenantry_shared::{Reason, Result, cases};
+use tokio::sync::OnceCell;
+
+use super::Ids;
+use super::auth::{bearer, identify};
+use crate::error::ApiError;
+use crate::{Api, Reply};
+
+/// How long a status read may rely on an earlier one's access check. A change made through this
+/// process takes effect at once, and one made through another within this time.
+const TRUSTED_FOR: Duration = Duration::from_millis(500);
+const MAX_REMEMBERED: usize = 2_000;
+
+/// Holding one means that the caller may at least read the tenant.
+pub struct Scope {
+    pub token: String,
+    pub caller: Caller,
+    pub tenant: Tenant,
+    pub standing: Standing,
+}
+
+impl Scope {
+    pub async fn of(api: &Api, token: &str, tenant: Result<TenantId>) -> Result<Self> {
+        let caller = identify(api, token).await?;
+        let (tenant, standing) = cases::tenants::standing(&api.app, &caller, tenant?).await?;
+        standing.require(Action::Read)?;
+        Ok(Self { token: token.to_owned(), caller, tenant, standing })
+    }
+
+    pub fn allow(&self, action: Action) -> Result<TenantId> {
+        self.standing.require(action).map(|()| self.tenant.id)
+    }
+}
+
+pub async fn tenant_in_path(parts: &mut Parts) -> Result<TenantId> {
+    Ids::of(parts).await.get("tenantId", Reason::TenantNotFound)
+}
+
+impl FromRequestParts<Api> for Scope {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        let tenant = tenant_in_path(parts).await;
+        Ok(Self::of(api, bearer(&parts.headers)?, tenant).await?)
+    }
+}
+
+/// A [`Scope`] for the status reads that dashboards repeat.
+pub struct Polling(pub Arc<Scope>);
+
+impl FromRequestParts<Api> for Polling {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        let tenant = tenant_in_path(parts).await;
+        let token = bearer(&parts.headers)?;
+        Ok(Self(match tenant {
+            Ok(tenant) => api.scopes.get(api, token, tenant, Instant::now() - TRUSTED_FOR).await?,
+            malformed => Arc::new(Scope::of(api, token, malformed).await?),
+        }))
+    }
+}
+
+type Check = Arc<(Instant, OnceCell<Arc<Scope>>)>;
+
+/// Recent access checks that succeeded.
+#[derive(Default)]
+pub struct Recent(Mutex<HashMap<(String, TenantId), Check>>);
+
+impl Recent {
+    /// A check that began no earlier than `as_of`.
+    pub async fn get(&self, api: &Api, token: &str, tenant: TenantId, as_of: Instant) -> Result<Arc<Scope>> {
+        let check = {
+            let mut recent = self.0.lock().expect("not poisoned");
+            if recent.len() >= MAX_REMEMBERED {
+                recent.clear();
+            }
+            let new = || Arc::new((Instant::now(), OnceCell::new()));
+            let check =
+                recent.entry((tenantry_shared::secrets::hash_token(token), tenant)).or_insert_with(new);
+            if check.0 < as_of {
+                *check = new();
+            }
+            check.clone()
+        };
+        check
+            .1
+            .get_or_try_init(|| async { Box::pin(Scope::of(api, token, Ok(tenant))).await.map(Arc::new) })
+            .await
+            .cloned()
+    }
+
+    pub fn forget(&self) {
+        self.0.lock().expect("not poisoned").clear();
+    }
+}

@@ -1,0 +1,32 @@
+//! What all routes share: the server, middleware and event streams.
+
+pub mod caching;
+pub mod feeds;
+pub mod request;
+pub mod server;
+pub mod stream;
+
+use axum::http::HeaderName;
+use tenantry_shared::config::Web;
+use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
+
+const EXPOSED: [&str; 6] = [
+    "etag",
+    "retry-after",
+    "x-request-id",
+    "x-ratelimit-limit",
+    "x-ratelimit-remaining",
+    "x-ratelimit-reset",
+];
+
+/// Never with credentials: other origins use bearer tokens, not the pages' cookie.
+pub fn cors(web: &Web) -> tower::util::Either<CorsLayer, tower::layer::util::Identity> {
+    tower::util::option_layer((!web.cors_origins.is_empty()).then(|| {
+        CorsLayer::new()
+            .allow_origin(AllowOrigin::list(web.cors_origins.iter().filter_map(|origin| origin.parse().ok())))
+            .allow_methods(AllowMethods::mirror_request())
+            .allow_headers(AllowHeaders::mirror_request())
+            .expose_headers(EXPOSED.map(HeaderName::from_static))
+            .max_age(std::time::Duration::from_hours(1))
+    }))
+}

@@ -1,0 +1,69 @@
+//! Around every request: its id, its time limit, its log line, and its error's envelope.
+
+use std::time::{Duration, Instant};
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::{HeaderValue, Method, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use tenantry_shared::{Reason, metrics, trace};
+
+use crate::Api;
+use crate::contracts::Contract;
+use crate::error::ApiError;
+
+const REQUEST_ID: &str = "x-request-id";
+/// For the response to begin. Only a frozen database takes this long.
+const TIME_LIMIT: Duration = Duration::from_secs(18);
+const METHODS: [&str; 6] = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD"];
+
+pub async fn handle(State(api): State<Api>, request: Request, next: Next) -> Response {
+    let given = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(|id| is_plain(id));
+    let id = given.map_or_else(trace::new_id, str::to_owned);
+    let header = HeaderValue::from_str(&id);
+    let mut response = trace::with_id(Some(id), respond(api, request, next)).await;
+    let headers = response.headers_mut();
+    headers.extend(header.map(|id| (header::HeaderName::from_static(REQUEST_ID), id)));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    response
+}
+
+fn is_plain(id: &str) -> bool {
+    (1..=64).contains(&id.len())
+        && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+}
+
+async fn respond(api: Api, request: Request, next: Next) -> Response {
+    let (began, method, contract) =
+        (Instant::now(), request.method().clone(), Contract::of(request.uri().path()));
+    // The pattern and not the path, which may hold a token.
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let mut response = tokio::time::timeout(TIME_LIMIT, next.run(request)).await.unwrap_or_else(|_| {
+        ApiError::from(Reason::Unavailable.because("The request took too long. Try again in a moment."))
+            .into_response()
+    });
+    if let Some(error) = response.extensions_mut().remove::<ApiError>() {
+        let mut rendered = contract.render(&error);
+        response.headers_mut().remove(header::CONTENT_LENGTH);
+        rendered.headers_mut().extend(std::mem::take(response.headers_mut()));
+        response = rendered;
+    }
+    let (status, took) = (response.status().as_u16(), began.elapsed());
+    let route = route.as_ref().map_or("(none)", MatchedPath::as_str);
+    if matches!(method, Method::GET | Method::HEAD) && status < 400 {
+        tracing::debug!(%method, route, status, ms = took.as_millis(), "request");
+    } else {
+        tracing::info!(%method, route, status, ms = took.as_millis(), "request");
+    }
+    if !method.is_safe() && status < 400 {
+        api.scopes.forget();
+    }
+    let known = METHODS.into_iter().find(|known| *known == method.as_str()).unwrap_or("other");
+    metrics::request(
+        known,
+        ["1xx", "2xx", "3xx", "4xx", "5xx"][usize::from(status / 100).clamp(1, 5) - 1],
+        took,
+    );
+    response
+}

@@ -1,0 +1,52 @@
+//! The accept loop. It is ours because `axum::serve` puts no limit on slow clients.
+
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::ConnectInfo;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tower::ServiceExt;
+
+/// For a request's headers to arrive, and so also how long an idle connection is kept.
+const HEADER_LIMIT: Duration = Duration::from_secs(15);
+const MAX_HEADER_BYTES: usize = 64 * 1024;
+/// Longer than any request may take.
+const DRAIN_LIMIT: Duration = Duration::from_secs(20);
+/// After `accept` fails, which is mostly for want of file descriptors.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToken) {
+    let connections = TaskTracker::new();
+    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+        let (stream, peer) = match accepted {
+            Ok(accepted) => accepted,
+            Err(cause) => {
+                tracing::warn!(%cause, "could not accept a connection");
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+                continue;
+            }
+        };
+        stream.set_nodelay(true).ok();
+        let (router, stop) = (router.clone(), stop.child_token());
+        let service = hyper::service::service_fn(move |mut request: hyper::Request<_>| {
+            request.extensions_mut().insert(ConnectInfo(peer));
+            router.clone().oneshot(request)
+        });
+        connections.spawn(async move {
+            let mut builder = http1::Builder::new();
+            builder.timer(TokioTimer::new()).header_read_timeout(HEADER_LIMIT).max_buf_size(MAX_HEADER_BYTES);
+            let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
+            if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
+                connection.as_mut().graceful_shutdown();
+                connection.await.ok();
+            }
+        });
+    }
+    drop(listener);
+    connections.close();
+    tokio::time::timeout(DRAIN_LIMIT, connections.wait()).await.ok();
+}

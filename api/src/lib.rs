@@ -1,0 +1,73 @@
+//! The HTTP API. A handler parses, authorizes, calls one use case and renders.
+
+mod contracts;
+mod error;
+mod extract;
+mod http;
+mod openapi;
+mod operations;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::middleware::{from_fn, from_fn_with_state};
+use tenantry_shared::{App, Reason, Result};
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+use utoipa_axum::router::OpenApiRouter;
+
+pub use http::server::serve;
+
+type Routes = OpenApiRouter<Api>;
+type Reply<T> = Result<T, error::ApiError>;
+
+/// What every handler has at hand. Cheap to clone.
+#[derive(Clone)]
+struct Api(Arc<State>);
+
+struct State {
+    app: App,
+    feeds: http::feeds::Feeds,
+    scopes: extract::scope::Recent,
+    stop: CancellationToken,
+}
+
+impl std::ops::Deref for Api {
+    type Target = State;
+    fn deref(&self) -> &State {
+        &self.0
+    }
+}
+
+/// Serves on `listener` until `stop`, then finishes the requests under way.
+pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Result<()> {
+    let api = Api(Arc::new(State {
+        feeds: http::feeds::Feeds::new(&app),
+        scopes: extract::scope::Recent::default(),
+        stop: stop.clone(),
+        app,
+    }));
+    tokio::select! {
+        () = serve(listener, router(&api), stop) => {}
+        () = api.feeds.run() => {}
+    }
+    Ok(())
+}
+
+fn router(api: &Api) -> Router {
+    let (router, described) = contracts::routes().merge(operations::routes()).split_for_parts();
+    let refuse = |reason: Reason, message: &'static str| {
+        move || async move { error::ApiError::from(reason.because(message)) }
+    };
+    router
+        .merge(openapi::routes(described))
+        .fallback(refuse(Reason::NotFound, "There is no such route."))
+        .method_not_allowed_fallback(refuse(
+            Reason::MethodNotAllowed,
+            "This route does not take that method.",
+        ))
+        .layer(from_fn(http::caching::tag))
+        .layer(from_fn_with_state(api.clone(), http::request::handle))
+        .layer(http::cors(&api.app.config.web))
+        .with_state(api.clone())
+}

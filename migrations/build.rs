@@ -1,0 +1,5 @@
+fn main() {
+    for folder in ["common", "sqlite", "postgres"] {
+        println!("cargo:rerun-if-changed={folder}");
+    }
+}

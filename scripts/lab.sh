@@ -1,0 +1,65 @@
+# shellcheck shell=bash
+# Sourced by scripts/test and scripts/bench: installs the programs that they run, and starts a
+# throwaway PostgreSQL. Each test starts its own nsd, unbound, pebble, Caddy and so on.
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit 1
+
+# Debian keeps daemons and PostgreSQL's tools off an ordinary user's PATH.
+extend_path() {
+  PATH="$PATH:/usr/sbin"
+  for folder in /usr/lib/postgresql/*/bin; do
+    if [ -x "$folder/initdb" ]; then PATH="$folder:$PATH"; fi
+  done
+}
+
+# Takes program:package pairs, and installs the packages whose programs are missing.
+need() {
+  local missing=() pair sudo=()
+  extend_path
+  for pair in "$@"; do
+    command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
+  done
+  if [ ${#missing[@]} -eq 0 ]; then return; fi
+  if ! command -v apt-get >/dev/null; then
+    echo "Install these (named as Debian packages them), then run this again: ${missing[*]}" >&2
+    exit 1
+  fi
+  if [ "$(id -u)" -ne 0 ]; then sudo=(sudo); fi
+  echo "Installing ${missing[*]}"
+  "${sudo[@]}" apt-get update -qq
+  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+  extend_path
+}
+
+need_lab() {
+  need cc:build-essential curl:curl initdb:postgresql nsd:nsd unbound:unbound ldns-signzone:ldnsutils \
+    pebble:pebble caddy:caddy redis-server:redis-server aiosmtpd:python3-aiosmtpd "$@"
+}
+
+# PostgreSQL refuses to run as root.
+as_postgres() {
+  if [ "$(id -u)" -eq 0 ]; then (cd / && runuser -u postgres -- env PATH="$PATH" "$@"); else "$@"; fi
+}
+
+stop_postgres() {
+  as_postgres pg_ctl -D "$postgres_folder/data" -m immediate stop >/dev/null || true
+  rm -rf "$postgres_folder"
+}
+
+# Takes server options, and exports TEST_POSTGRES_URL.
+start_postgres() {
+  postgres_folder=$(mktemp -d /tmp/tenantry-postgres.XXXXXX)
+  if [ "$(id -u)" -eq 0 ]; then chown postgres "$postgres_folder"; fi
+  trap stop_postgres EXIT
+  as_postgres initdb -D "$postgres_folder/data" -U postgres -A trust -E UTF8 --locale=C.UTF-8 --no-sync >/dev/null
+  local port
+  for port in $(seq $((15000 + RANDOM % 4000)) 19999 | head -n 10); do
+    if as_postgres pg_ctl -D "$postgres_folder/data" -l "$postgres_folder/log" -w start \
+      -o "-h 127.0.0.1 -p $port -k $postgres_folder -c max_connections=400 $*" >/dev/null; then
+      export TEST_POSTGRES_URL="postgres://postgres@127.0.0.1:$port"
+      return
+    fi
+  done
+  cat "$postgres_folder/log" >&2
+  exit 1
+}

@@ -1,0 +1,195 @@
+//! What people do with custom domains: add, verify, watch and remove.
+
+use std::time::Duration;
+
+use super::{claims, edge, tasks, tenants};
+use crate::jobs::Job;
+use crate::model::domain::{Domain, DomainStatus, Mode};
+use crate::model::event::EventKind;
+use crate::model::tenant::Tenant;
+use crate::model::{DomainId, Hostname, TenantId};
+use crate::rules::{lifecycle, schedule};
+use crate::store::{self, Conn, checks};
+use crate::{App, Error, Reason, Result, Timestamp};
+
+/// Past this many additions in a second, a tenant's first checks wait for the scheduler's batches.
+const BULK: i64 = 10;
+/// One look at the status counts as watching for this long, and is renewed when half has passed.
+const WATCH_SPAN: Duration = Duration::from_mins(1);
+/// One request speeds up at most this many domains.
+pub const MAX_WATCHED: usize = 25;
+
+pub struct NewClaim {
+    pub hostname: Hostname,
+    pub mode: Mode,
+    /// Open a rival claim if another tenant holds the name.
+    pub contest: bool,
+    pub require_txt: bool,
+}
+
+impl NewClaim {
+    pub fn of(hostname: Hostname) -> Self {
+        Self { hostname, mode: Mode::Cname, contest: false, require_txt: false }
+    }
+}
+
+pub fn not_found() -> Error {
+    Reason::DomainNotFound.because("This tenant has no domain with that id.")
+}
+
+pub async fn get(app: &App, tenant: TenantId, id: DomainId) -> Result<Domain> {
+    let domain = store::domains::get(&mut app.db.conn(), id).await?;
+    domain.filter(|domain| domain.tenant_id == tenant).ok_or_else(not_found)
+}
+
+pub async fn add(app: &App, tenant: TenantId, claim: NewClaim) -> Result<Domain> {
+    let mut tx = app.db.begin().await?;
+    let tenant = tenants::lock_running(&mut tx, tenant).await?;
+    let domain = insert(app, &mut tx, &tenant, claim).await?;
+    tx.commit().await?;
+    Ok(domain)
+}
+
+/// The tenant must be locked.
+pub(super) async fn insert(app: &App, tx: &mut Conn, tenant: &Tenant, claim: NewClaim) -> Result<Domain> {
+    let (config, name) = (&app.config, &claim.hostname);
+    if claim.mode == Mode::ManagedNs && config.domains.nameservers.is_empty() {
+        return Err(Error::invalid(
+            "mode",
+            "cannot be managed_ns: this platform has no nameservers (TENANTRY_NAMESERVERS)",
+        ));
+    }
+    tx.lock(name.registrable()).await?;
+    let others = store::domains::claims_on(tx, name).await?;
+    if others.iter().any(|other| other.tenant_id == tenant.id) {
+        return Err(Reason::DomainTaken.because(format!("{name} has already been added to this tenant.")));
+    }
+    let held = others.iter().any(|other| !other.rival);
+    if held && !claim.contest {
+        return Err(Reason::DomainTaken.because(format!(
+            "{name} is in use by another tenant. If it is yours, contest it and prove that with a TXT record."
+        )));
+    }
+    let now = Timestamp::now();
+    let shared = store::domains::note_claim(tx, name.registrable(), tenant.id).await?;
+    let mut domain = Domain::new(tenant.id, claim.hostname, claim.mode, config.deadline, now);
+    domain.txt_required = shared || claim.require_txt || config.domains.always_require_txt;
+    domain.rival = held;
+    if !store::domains::has_added(tx, tenant.id, BULK, now - Duration::from_secs(1)).await? {
+        checks::enqueue_first(tx, &mut domain, now).await?;
+    }
+    tx.insert(&domain).await?;
+    tx.insert(&domain.schedule).await?;
+    claims::announce(tx, &domain, EventKind::DomainAdded);
+    edge::claimed(app, tx, &domain);
+    if !others.is_empty() {
+        claims::refresh_contest(app, tx, &domain.hostname).await?;
+    }
+    Ok(domain)
+}
+
+/// Checks DNS now, resuming the claim if it had failed. Without a worker, returns the domain as it was.
+pub async fn verify(app: &App, domain: &Domain) -> Result<Domain> {
+    let mut tx = app.db.begin().await?;
+    if !domain.is_open() {
+        let before = claims::lock(&mut tx, domain.id, &domain.hostname).await?.ok_or_else(not_found)?;
+        if before.is_removed() {
+            return Err(Reason::DomainNotFound.because("This domain was removed. Add it again to verify it."));
+        }
+        resume(app, &mut tx, &before).await?;
+    }
+    tasks::commit_and_await(app, tx, Job::VerifyDomain { domain: domain.id }).await?;
+    get(app, domain.tenant_id, domain.id).await
+}
+
+pub(super) async fn resume(app: &App, tx: &mut Conn, before: &Domain) -> Result<Domain> {
+    let (mut domain, now) = (before.clone(), Timestamp::now());
+    let events = lifecycle::resume(&mut domain, &app.config, now);
+    if !events.is_empty() {
+        (domain.schedule.due_at, domain.schedule.next_check_at) = (Some(now), Some(now));
+        domain.request_id = crate::trace::current_id();
+    }
+    claims::save(app, tx, before, &mut domain, events).await?;
+    Ok(domain)
+}
+
+pub async fn check_tls(app: &App, domain: &Domain) -> Result<Domain> {
+    if !domain.is_active() {
+        let message = format!("The domain is {}. TLS can be checked once it is active.", domain.status);
+        return Err(Reason::DomainNotActive.because(message));
+    }
+    tasks::commit_and_await(app, app.db.begin().await?, Job::CheckTls { domain: domain.id }).await?;
+    get(app, domain.tenant_id, domain.id).await
+}
+
+/// Removing a domain twice is no error.
+pub async fn remove(app: &App, domain: &Domain) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    withdraw(app, &mut tx, domain).await?;
+    tx.commit().await
+}
+
+pub(super) async fn withdraw(app: &App, tx: &mut Conn, domain: &Domain) -> Result<()> {
+    let Some(before) = claims::lock(tx, domain.id, &domain.hostname).await? else { return Ok(()) };
+    let mut domain = before.clone();
+    let events = lifecycle::remove(&mut domain);
+    claims::save(app, tx, &before, &mut domain, events).await
+}
+
+/// Notes that somebody is looking at these domains, so that they are checked every few seconds.
+/// That takes one write per half minute, and none for a domain that is checked that often anyway.
+pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
+    let (now, config) = (Timestamp::now(), &app.config.domains);
+    let soon = now + schedule::WATCHED_GAP;
+    let waiting = domains.iter_mut().rev().filter(|domain| domain.is_open() && !domain.is_healthy());
+    for domain in waiting.take(MAX_WATCHED) {
+        if domain.schedule.watched_until.is_some_and(|until| until > now + WATCH_SPAN / 2) {
+            continue;
+        }
+        let slow = |gap: Option<Duration>| gap.is_some_and(|gap| gap > schedule::WATCHED_GAP);
+        let unwatched = now + WATCH_SPAN / 2;
+        let dns_waits = !domain.is_active() || domain.dns.trouble_since.is_some();
+        let dns = dns_waits && slow(schedule::check_gap(domain, config, unwatched));
+        let tls = slow(schedule::probe_gap(domain, config, unwatched));
+        if !dns && !tls {
+            continue;
+        }
+        let hasten = dns.then(|| {
+            domain
+                .schedule
+                .last_checked_at
+                .map_or(now, |last| (last + schedule::WATCHED_GAP).clamp(now, soon))
+        });
+        let mut tx = app.db.begin().await?;
+        checks::watch(&mut tx, domain.id, now + WATCH_SPAN, hasten).await?;
+        if tls && !schedule::is_watched(domain, now) {
+            tx.enqueue(Job::ProbeTls { domain: domain.id }, None);
+        }
+        tx.commit().await?;
+        domain.schedule.next_check_at = domain.schedule.next_check_at.into_iter().chain(hasten).min();
+    }
+    Ok(())
+}
+
+/// What an on-demand edge wants to know about a name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    #[default]
+    Certificate,
+    Traffic,
+}
+
+pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> {
+    let c = &mut app.db.conn();
+    if let Some(label) = app.config.domains.subdomain_label(name) {
+        return Ok(store::tenants::by_subdomain(c, label)
+            .await?
+            .is_some_and(|tenant| !tenant.status.is_stopped()));
+    }
+    Ok(store::domains::holder(c, name).await?.is_some_and(|(domain, tenant)| {
+        let wanted =
+            domain.status == DomainStatus::Active || (domain.at_edge && purpose == Purpose::Certificate);
+        wanted && !tenant.status.is_stopped()
+    }))
+}

@@ -1,0 +1,85 @@
+//! Logging in and out, and the first admin.
+
+use secrecy::{ExposeSecret, SecretString};
+
+use crate::model::Email;
+use crate::model::user::{Caller, Session, User};
+use crate::passwords::{self, NewPassword};
+use crate::secrets::{hash_token, new_token};
+use crate::store::{Conn, users};
+use crate::{App, Reason, Result, Timestamp};
+
+pub struct Login {
+    pub user: User,
+    pub token: SecretString,
+    pub expires_at: Timestamp,
+}
+
+pub async fn login(app: &App, email: &str, password: SecretString) -> Result<Login> {
+    let wrong = || Reason::Unauthenticated.because("The email address or the password is wrong.");
+    let email = Email::parse(email)?;
+    let hash = users::by_email(&mut app.db.conn(), &email).await?.and_then(|user| user.password_hash);
+    if !passwords::matches(password, hash.clone()).await? {
+        return Err(wrong());
+    }
+    let mut tx = app.db.begin().await?;
+    // Read again under the lock: the password may have been reset while it was being checked.
+    let user =
+        lock_person(&mut tx, &email).await?.filter(|user| user.password_hash == hash).ok_or_else(wrong)?;
+    let login = start(app, &mut tx, user).await?;
+    tx.commit().await?;
+    Ok(login)
+}
+
+pub(super) async fn start(app: &App, tx: &mut Conn, user: User) -> Result<Login> {
+    if !user.active {
+        return Err(Reason::Forbidden.because("This account has been deactivated."));
+    }
+    let (token, expires_at) = (new_token(), Timestamp::now() + app.config.web.session_lifetime);
+    tx.insert(&Session { token_hash: hash_token(token.expose_secret()), user_id: user.id, expires_at })
+        .await?;
+    Ok(Login { user, token, expires_at })
+}
+
+/// Every change to an account goes through this lock, which also covers an account that does not exist yet.
+pub(super) async fn lock_person(tx: &mut Conn, email: &Email) -> Result<Option<User>> {
+    tx.lock(email).await?;
+    users::by_email(tx, email).await
+}
+
+pub async fn logout(app: &App, token: &str) -> Result<()> {
+    users::end_session(&mut app.db.conn(), &hash_token(token)).await
+}
+
+pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
+    let user = users::by_session(&mut app.db.conn(), &hash_token(token), Timestamp::now()).await?;
+    user.map(Caller::Person)
+        .ok_or_else(|| Reason::Unauthenticated.because("The token is unknown, expired or revoked."))
+}
+
+/// Makes `email` a platform admin with this password. An existing account is logged out everywhere,
+/// which also makes this the way back in for an admin who is locked out.
+pub async fn create_admin(app: &App, email: Email, password: NewPassword) -> Result<User> {
+    let hash = password.hash().await?;
+    let mut tx = app.db.begin().await?;
+    let user = make_admin(&mut tx, email, hash).await?;
+    tx.commit().await?;
+    Ok(user)
+}
+
+pub(super) async fn make_admin(tx: &mut Conn, email: Email, password_hash: String) -> Result<User> {
+    let now = Timestamp::now();
+    let mut user = match lock_person(tx, &email).await? {
+        Some(user) => user,
+        None => {
+            let user = User::new(email, now);
+            tx.insert(&user).await?;
+            user
+        }
+    };
+    (user.is_admin, user.active, user.password_hash) = (true, true, Some(password_hash));
+    user.verified_at.get_or_insert(now);
+    users::end_sessions(tx, user.id).await?;
+    tx.update(&user).await?;
+    Ok(user)
+}

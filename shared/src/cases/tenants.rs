@@ -1,0 +1,142 @@
+//! Creating tenants, editing them, and stopping or starting them.
+
+use serde_json::json;
+
+use super::{edge, members};
+use crate::model::event::EventKind;
+use crate::model::member::{JoinedVia, Role};
+use crate::model::policy::PaymentPolicy;
+use crate::model::tenant::{Subdomain, Tenant, TenantStatus};
+use crate::model::user::Caller;
+use crate::model::{DomainId, Slug, TenantId, UserId};
+use crate::rules::access::Standing;
+use crate::store::{self, Conn};
+use crate::{App, Error, Reason, Result, Timestamp};
+
+pub fn not_found() -> Error {
+    Reason::TenantNotFound.because("There is no tenant with that id.")
+}
+
+/// The tenant, and what `caller` is in it.
+pub async fn standing(app: &App, caller: &Caller, id: TenantId) -> Result<(Tenant, Standing)> {
+    let user = caller.user().ok().map(|user| user.id);
+    let (tenant, roles) =
+        store::members::standing(&mut app.db.conn(), id, user).await?.ok_or_else(not_found)?;
+    Ok((tenant, Standing { platform_admin: caller.is_admin(), roles }))
+}
+
+/// Every change to a tenant's row, members or set of domains goes through this lock.
+pub(super) async fn lock(tx: &mut Conn, id: TenantId) -> Result<Tenant> {
+    tx.get_locked(id).await?.ok_or_else(not_found)
+}
+
+/// As [`lock`], for additions, which a stopped tenant may not make.
+pub(super) async fn lock_running(tx: &mut Conn, id: TenantId) -> Result<Tenant> {
+    let tenant = lock(tx, id).await?;
+    require_running(&tenant)?;
+    Ok(tenant)
+}
+
+pub fn require_running(tenant: &Tenant) -> Result<()> {
+    match tenant.status.is_stopped() {
+        true => Err(Reason::TenantSuspended.because(format!("This tenant is {}.", tenant.status))),
+        false => Ok(()),
+    }
+}
+
+pub async fn create(app: &App, tenant: Tenant, owner: Option<UserId>) -> Result<Tenant> {
+    let mut tx = app.db.begin().await?;
+    let tenant = insert(app, &mut tx, tenant, owner).await?;
+    tx.commit().await?;
+    Ok(tenant)
+}
+
+pub(super) async fn insert(
+    app: &App,
+    tx: &mut Conn,
+    mut tenant: Tenant,
+    owner: Option<UserId>,
+) -> Result<Tenant> {
+    if let Some(owner) = owner {
+        members::user(tx, owner).await?;
+    }
+    tenant.owner_id = owner;
+    tx.insert(&tenant).await.map_err(|error| error.on_duplicate(|| taken(&tenant.slug)))?;
+    add_subdomain(app, tx, tenant.id, tenant.slug.clone()).await?;
+    tx.insert(&PaymentPolicy::initial(tenant.id, &app.config.web.payment_rails, tenant.created_at)).await?;
+    tx.emit(EventKind::TenantCreated.at(tenant.id, json!({ "slug": tenant.slug, "name": tenant.name })));
+    if let Some(owner) = owner {
+        members::add_role(tx, &mut tenant, owner, Role::Owner, JoinedVia::Created).await?;
+    }
+    Ok(tenant)
+}
+
+pub(super) async fn add_subdomain(
+    app: &App,
+    tx: &mut Conn,
+    tenant_id: TenantId,
+    label: Slug,
+) -> Result<Subdomain> {
+    require_unreserved(app, &label)?;
+    let subdomain = Subdomain { id: DomainId::generate(), tenant_id, label, created_at: Timestamp::now() };
+    tx.insert(&subdomain).await.map_err(|error| error.on_duplicate(|| taken(&subdomain.label)))?;
+    Ok(subdomain)
+}
+
+pub(super) fn require_unreserved(app: &App, slug: &Slug) -> Result<()> {
+    let config = &app.config.domains;
+    if config.reserved_slugs.iter().any(|name| *name == **slug)
+        || config.own_names.contains(&config.subdomain(slug))
+    {
+        return Err(Reason::SlugReserved.because(format!("The subdomain '{slug}' is reserved.")));
+    }
+    Ok(())
+}
+
+pub(super) fn taken(slug: &Slug) -> Error {
+    Reason::SlugTaken.because(format!("The subdomain '{slug}' is already taken."))
+}
+
+/// Applies `edit` to the current row. If it fails, nothing is stored.
+pub async fn update(app: &App, id: TenantId, edit: impl FnOnce(&mut Tenant) -> Result<()>) -> Result<Tenant> {
+    let mut tx = app.db.begin().await?;
+    let before = lock(&mut tx, id).await?;
+    let mut tenant = before.clone();
+    edit(&mut tenant)?;
+    if tenant != before {
+        save(&mut tx, &mut tenant, EventKind::TenantUpdated).await?;
+    }
+    tx.commit().await?;
+    Ok(tenant)
+}
+
+pub(super) async fn save(tx: &mut Conn, tenant: &mut Tenant, event: EventKind) -> Result<()> {
+    tenant.updated_at = Timestamp::now();
+    tx.emit(
+        event.at(tenant.id, json!({ "slug": tenant.slug, "name": tenant.name, "status": tenant.status })),
+    );
+    tx.update(tenant).await
+}
+
+pub async fn set_status(
+    app: &App,
+    id: TenantId,
+    status: TenantStatus,
+    reason: Option<String>,
+) -> Result<Tenant> {
+    let mut tx = app.db.begin().await?;
+    let mut tenant = lock(&mut tx, id).await?;
+    let was = tenant.status;
+    if was != status || (reason.is_some() && status.is_stopped()) {
+        tenant.status = status;
+        tenant.suspended_at = status.is_stopped().then(|| tenant.suspended_at.unwrap_or_else(Timestamp::now));
+        tenant.suspension_reason = reason.filter(|_| status.is_stopped());
+        let event = if status.is_stopped() { EventKind::TenantSuspended } else { EventKind::TenantActivated };
+        save(&mut tx, &mut tenant, event).await?;
+    }
+    if was.is_stopped() != status.is_stopped() {
+        edge::sync_tenant(app, &mut tx, id).await?;
+    }
+    tx.commit().await?;
+    Ok(tenant)
+}

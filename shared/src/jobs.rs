@@ -1,0 +1,97 @@
+//! The jobs, their queues, and what travels through apalis. Payloads name things; they hold no state or secret.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{DomainId, Hostname, TaskId, word_enum};
+
+/// An attempt is cut off after this, so that it ends within a shutdown's grace and within its lease.
+pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
+/// After this an attempt or a DNS check counts as lost, and another worker takes it.
+pub const LEASE: Duration = Duration::from_secs(25);
+
+word_enum! {
+    /// Each has its own slots in a worker, so that one slow service cannot starve the others.
+    Queue { Urgent, Dns, Tls, Edge, Mail, Telegram, Webhooks, Upkeep }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Job {
+    /// A DNS check that somebody is waiting for.
+    VerifyDomain {
+        domain: DomainId,
+    },
+    /// A TLS probe that somebody is waiting for.
+    CheckTls {
+        domain: DomainId,
+    },
+    ProbeTls {
+        domain: DomainId,
+    },
+    SyncCaddy,
+    /// By name, so that it outlives the domain's row and one name is never worked on twice at once.
+    SyncCloudflare {
+        hostname: Hostname,
+    },
+    SweepCloudflare,
+    Upkeep,
+}
+
+impl Job {
+    pub fn kind(&self) -> &'static str {
+        self.into()
+    }
+
+    pub fn queue(&self) -> Queue {
+        match self {
+            Self::VerifyDomain { .. } | Self::CheckTls { .. } => Queue::Urgent,
+            Self::ProbeTls { .. } => Queue::Tls,
+            Self::SyncCaddy | Self::SyncCloudflare { .. } | Self::SweepCloudflare => Queue::Edge,
+            Self::Upkeep => Queue::Upkeep,
+        }
+    }
+
+    /// Whether it runs for as long as the installation does.
+    pub fn is_standing(&self) -> bool {
+        matches!(self, Self::SyncCaddy | Self::SweepCloudflare | Self::Upkeep)
+    }
+
+    pub fn payload(&self) -> String {
+        serde_json::to_string(self).expect("plain data serializes")
+    }
+}
+
+/// One apalis job.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(tag = "deliver", rename_all = "snake_case")]
+pub enum Delivery {
+    /// One attempt at a task.
+    Task { task: TaskId },
+    /// Routine DNS checks. They travel many to a job, and keep their schedule in the domains' own rows.
+    Checks { domains: Vec<DomainId>, lease: i64 },
+}
+
+/// How an attempt ended.
+#[derive(Clone, Debug, PartialEq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Outcome {
+    Done,
+    /// Nothing is wrong, and there is more to do later.
+    Wait(Duration),
+    /// A failure that may pass. `after` is the other side's `Retry-After`.
+    Retry {
+        error: String,
+        after: Option<Duration>,
+    },
+    /// A failure that will not pass.
+    Fail(String),
+}
+
+impl Outcome {
+    pub fn retry(error: impl ToString) -> Self {
+        Self::Retry { error: error.to_string(), after: None }
+    }
+}

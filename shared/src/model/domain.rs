@@ -1,0 +1,258 @@
+//! A tenant's claim on a custom domain. Its transitions are in [`crate::rules::lifecycle`].
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::hostname::{self, MAX_NAME};
+use super::problem::{Code, Problem};
+use super::{DomainId, Hostname, TenantId, word_enum};
+use crate::Timestamp;
+use crate::store::column::{json_column, record};
+
+const TXT_LABEL: &str = "_tenantry-verification";
+pub const TXT_PREFIX: &str = "tenantry-verify=";
+/// Where our edge says who it is, so that a request through a customer's proxy can prove routing.
+pub const EDGE_PROOF_PATH: &str = "/.well-known/tenantry-edge";
+
+word_enum! {
+    #[derive(Default)]
+    #[schema(as = DomainMode)]
+    Mode { #[default] Cname, ManagedNs }
+}
+
+word_enum! {
+    /// `suspended` means removed, or lost to a rival claim.
+    DomainStatus { Pending, Active, Failed, Suspended }
+}
+
+word_enum! {
+    TlsStatus { Pending, Issued, Failed, Expired }
+}
+
+record! {
+    Domain in "domains" {
+        id: DomainId,
+        tenant_id: TenantId,
+        hostname: Hostname,
+        registrable: String,
+        mode: Mode,
+        status: DomainStatus,
+        tls_status: TlsStatus,
+        token: String,
+        /// Routing alone does not prove ownership.
+        txt_required: bool,
+        /// This claim contests another tenant's.
+        rival: bool,
+        /// Another tenant's claim contests this one.
+        contested: bool,
+        /// Caddy should have a certificate for the name.
+        at_edge: bool,
+        /// When Caddy was seen to have the route.
+        provisioned_at: Option<Timestamp>,
+        /// Rises when the claim ends or starts over, which voids the checks that are under way.
+        generation: i64,
+        dns: DnsState,
+        tls: TlsState,
+        edge: EdgeState,
+        request_id: Option<String>,
+        owned_at: Option<Timestamp>,
+        activated_at: Option<Timestamp>,
+        started_at: Timestamp,
+        deadline_at: Option<Timestamp>,
+        created_at: Timestamp,
+        updated_at: Timestamp,
+    }
+    joined schedule: Schedule
+}
+
+record! {
+    Schedule in "domain_checks" {
+        domain_id: DomainId,
+        due_at: Option<Timestamp>,
+        lease: Option<i64>,
+        next_check_at: Option<Timestamp>,
+        last_checked_at: Option<Timestamp>,
+        last_deep_at: Option<Timestamp>,
+        watched_until: Option<Timestamp>,
+    }
+}
+
+/// What the last thorough look at DNS found.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct DnsState {
+    pub routed: bool,
+    /// Stays true once the token has been seen, so the record may be deleted afterwards.
+    pub token_proven: bool,
+    pub proxied: bool,
+    pub zone: Option<String>,
+    pub nameservers: Vec<String>,
+    pub via_resolver: bool,
+    pub observed: Observed,
+    pub edge_addresses: Vec<IpAddr>,
+    pub problems: Vec<Problem>,
+    /// One per distinct answer. A routine check that matches one has nothing new to say.
+    pub fingerprints: Vec<String>,
+    /// When a live domain first showed any problem, confirmed or not.
+    pub trouble_since: Option<Timestamp>,
+    /// When a live domain was first seen for certain not to reach us.
+    pub lost_since: Option<Timestamp>,
+    pub alerted: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Observed {
+    pub cname: Option<String>,
+    pub addresses: Vec<IpAddr>,
+    pub nameservers: Vec<String>,
+    pub txt: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct TlsState {
+    pub issuer: Option<String>,
+    pub expires_at: Option<Timestamp>,
+    pub checked_at: Option<Timestamp>,
+    pub first_issued_at: Option<Timestamp>,
+    pub problem: Option<Problem>,
+    pub trouble_since: Option<Timestamp>,
+    /// When a faulty certificate, rather than none, was first seen.
+    pub faulty_since: Option<Timestamp>,
+    pub alerted: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct EdgeState {
+    /// Cloudflare's id for the hostname, and its two statuses in its own words.
+    pub id: Option<String>,
+    pub status: Option<String>,
+    pub ssl_status: Option<String>,
+    /// Records that Cloudflare would accept as proof: type, name and value.
+    pub records: Vec<(String, String, String)>,
+    pub problem: Option<Problem>,
+    pub revived_at: Option<Timestamp>,
+    pub alerted: bool,
+}
+
+impl EdgeState {
+    pub fn is_ready(&self) -> bool {
+        matches!(self.status.as_deref(), Some("active" | "active_redeploying"))
+            && self.ssl_status.as_deref() == Some("active")
+    }
+}
+
+json_column!(DnsState, TlsState, EdgeState);
+
+impl Domain {
+    pub fn new(
+        tenant_id: TenantId,
+        hostname: Hostname,
+        mode: Mode,
+        deadline: Duration,
+        now: Timestamp,
+    ) -> Self {
+        let id = DomainId::generate();
+        Self {
+            id,
+            tenant_id,
+            registrable: hostname.registrable().to_owned(),
+            hostname,
+            mode,
+            status: DomainStatus::Pending,
+            tls_status: TlsStatus::Pending,
+            token: crate::trace::new_id(),
+            txt_required: false,
+            rival: false,
+            contested: false,
+            at_edge: false,
+            provisioned_at: None,
+            generation: 1,
+            dns: DnsState::default(),
+            tls: TlsState::default(),
+            edge: EdgeState::default(),
+            request_id: crate::trace::current_id(),
+            owned_at: None,
+            activated_at: None,
+            started_at: now,
+            deadline_at: Some(now + deadline),
+            created_at: now,
+            updated_at: now,
+            schedule: Schedule {
+                domain_id: id,
+                due_at: Some(now),
+                lease: None,
+                next_check_at: Some(now),
+                last_checked_at: None,
+                last_deep_at: None,
+                watched_until: None,
+            },
+        }
+    }
+
+    /// Where the token goes. That is above the name itself if the name is about to be delegated to
+    /// us, or is too long to take another label.
+    pub fn txt_name(&self) -> String {
+        let mut under: &str = &self.hostname;
+        let mut climb = self.mode == Mode::ManagedNs;
+        while under != self.registrable && (climb || TXT_LABEL.len() + 1 + under.len() > MAX_NAME) {
+            under = hostname::parent(under).unwrap_or(&self.registrable);
+            climb = false;
+        }
+        format!("{TXT_LABEL}.{under}")
+    }
+
+    pub fn txt_value(&self) -> String {
+        format!("{TXT_PREFIX}{}", self.token)
+    }
+
+    /// Whether DNS is still being checked.
+    pub fn is_open(&self) -> bool {
+        matches!(self.status, DomainStatus::Pending | DomainStatus::Active)
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.status == DomainStatus::Active
+    }
+
+    pub fn is_removed(&self) -> bool {
+        self.status == DomainStatus::Suspended
+    }
+
+    pub fn dns_verified(&self) -> bool {
+        self.is_open() && self.dns.routed && self.owned_at.is_some()
+    }
+
+    /// Live, with nothing to report or confirm.
+    pub fn is_healthy(&self) -> bool {
+        self.is_active()
+            && self.tls_status == TlsStatus::Issued
+            && self.dns.trouble_since.is_none()
+            && self.tls.trouble_since.is_none()
+    }
+
+    /// Everything in the way, the first thing to mend first.
+    pub fn problems(&self) -> Vec<Problem> {
+        let edge_first = self.edge.problem.iter().filter(|problem| problem.code != Code::EdgePending);
+        let edge_last = self.edge.problem.iter().filter(|problem| problem.code == Code::EdgePending);
+        let found = edge_first.chain(&self.dns.problems).chain(&self.tls.problem).chain(edge_last);
+        let mut problems: Vec<_> = found.cloned().collect();
+        if self.contested {
+            problems.push(Code::OwnershipContested.saw(
+                format!("Another account has asked for {}. It gets the name if it proves ownership and you have not.", self.hostname),
+                format!("If the name is yours, keep a TXT record at {} with the value {}.", self.txt_name(), self.txt_value()),
+            ));
+        }
+        if self.status == DomainStatus::Failed {
+            problems.push(Code::DeadlinePassed.saw(
+                "The domain was not verified in time, so we have stopped checking.",
+                "Put the records right, then verify again. The records stay the same.",
+            ));
+        }
+        problems
+    }
+}

@@ -1,0 +1,209 @@
+//! Custom domain names, from whatever a person types to one ASCII spelling.
+
+use std::net::IpAddr;
+
+use crate::config::Domains;
+use crate::{Error, Reason, Result};
+
+const MAX_LABEL: usize = 63;
+pub const MAX_NAME: usize = 253;
+/// Room for a whole pasted URL, while keeping IDNA's work small.
+const MAX_TYPED: usize = 4096;
+
+/// A name that somebody can own: lower case, punycode, no final dot.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+pub struct Hostname(String);
+super::checked_text!(Hostname);
+
+impl Hostname {
+    pub fn parse(field: &str, text: &str) -> Result<Self> {
+        let name = normalize(text).map_err(|why| Error::invalid(field, why))?;
+        let suffix = psl::suffix(name.as_bytes());
+        let top = name.rsplit('.').next().unwrap_or_default();
+        let complaint = if !name.contains('.') && !suffix.is_some_and(|suffix| suffix.is_known()) {
+            format!("needs a dot, as in shop.example.com; `{name}` is a single word")
+        } else if psl::domain_str(&name).is_none() {
+            format!("is a public suffix: nobody owns {name}, only names under it")
+        } else if matches!(top, "arpa" | "onion") || !(top == "test" || suffix.is_some_and(|s| s.is_known()))
+        {
+            format!("ends in .{top}, which is not a top-level domain that websites use")
+        } else {
+            return Ok(Self(name));
+        };
+        Err(Error::invalid(field, complaint))
+    }
+
+    /// As [`Self::parse`], and refuses the platform's own names.
+    pub fn parse_custom(field: &str, text: &str, config: &Domains) -> Result<Self> {
+        let name = Self::parse(field, text)?;
+        let complaint = if is_within(&name, &config.base) {
+            format!(
+                "is under {}, where tenants get subdomains; a custom domain is one that you own",
+                config.base
+            )
+        } else if config.own_names.contains(&name.0) {
+            "is one of this platform's own names; enter a domain that you own".into()
+        } else {
+            return Ok(name);
+        };
+        Err(Reason::DomainReserved.because(format!("{field} {complaint}")).at(field))
+    }
+
+    /// The part that was bought from a registrar: `bakery.co.uk` for `shop.bakery.co.uk`.
+    pub fn registrable(&self) -> &str {
+        psl::domain_str(&self.0).unwrap_or(&self.0)
+    }
+
+    pub fn is_apex(&self) -> bool {
+        self.registrable() == self.0
+    }
+
+    /// The name in its own script.
+    pub fn readable(&self) -> String {
+        idna::domain_to_unicode(&self.0).0
+    }
+}
+
+/// The error continues a sentence whose subject is the name.
+pub fn normalize(text: &str) -> Result<String, String> {
+    if text.len() > MAX_TYPED {
+        return Err(format!("is longer than {MAX_NAME} characters"));
+    }
+    let host = host_part(super::text::trim(text).trim_matches(['"', '\'', '<', '>', '“', '”']))?;
+    let ascii = idna::domain_to_ascii(host).map_err(|_| "is not a valid international domain name")?;
+    let name = ascii.strip_suffix('.').unwrap_or(&ascii);
+    if name.is_empty() {
+        return Err("must not be empty".into());
+    }
+    if name.parse::<IpAddr>().is_ok() {
+        return Err("is an IP address, not a name".into());
+    }
+    name.split('.').try_for_each(check_label)?;
+    if name.len() > MAX_NAME {
+        return Err(format!("is longer than {MAX_NAME} characters"));
+    }
+    Ok(name.to_owned())
+}
+
+fn host_part(text: &str) -> Result<&str, &'static str> {
+    let is_scheme = |scheme: &str| scheme.chars().all(|c| c.is_ascii_alphabetic());
+    let rest = text.split_once("://").filter(|(scheme, _)| is_scheme(scheme)).map_or(text, |(_, rest)| rest);
+    let host = rest.trim_start_matches('/').split(['/', '?', '#']).next().unwrap_or_default();
+    if host.contains('@') {
+        return Err("looks like an email address; enter only the domain name");
+    }
+    if host.starts_with('[') || host.parse::<IpAddr>().is_ok() {
+        return Err("is an IP address, not a name");
+    }
+    Ok(host.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(host, |(host, _)| host))
+}
+
+fn check_label(label: &str) -> Result<(), String> {
+    match label.chars().find(|c| !c.is_ascii_alphanumeric() && *c != '-') {
+        Some('*') => Err("is a wildcard; add each name by itself".into()),
+        Some(' ') => Err("has a space in it".into()),
+        Some(other) => Err(format!("has the character {other:?}, which a host name cannot have")),
+        None if label.is_empty() => Err("has two dots in a row, or starts with one".into()),
+        None if label.len() > MAX_LABEL => {
+            Err(format!("has a part of {} characters between dots; the limit is {MAX_LABEL}", label.len()))
+        }
+        None if label.starts_with('-') || label.ends_with('-') => {
+            Err("has a part that starts or ends with a hyphen".into())
+        }
+        None => Ok(()),
+    }
+}
+
+/// Whether `name` is `zone` or lies under it.
+pub fn is_within(name: &str, zone: &str) -> bool {
+    zone.is_empty() || name.strip_suffix(zone).is_some_and(|front| front.is_empty() || front.ends_with('.'))
+}
+
+pub fn parent(name: &str) -> Option<&str> {
+    name.split_once('.').map(|(_, parent)| parent)
+}
+
+pub fn registrable(name: &str) -> &str {
+    psl::domain_str(name).unwrap_or(name)
+}
+
+/// Whether a registry sells the names directly under `name`'s suffix, unlike those under `github.io`.
+pub fn has_registry(name: &str) -> bool {
+    psl::suffix(name.as_bytes()).is_none_or(|suffix| suffix.typ() != Some(psl::Type::Private))
+}
+
+/// `name` as a zone's editor wants it: `shop`, or `@` for the zone itself.
+pub fn relative<'a>(name: &'a str, zone: &str) -> &'a str {
+    if name == zone {
+        "@"
+    } else {
+        name.strip_suffix(zone).and_then(|front| front.strip_suffix('.')).unwrap_or(name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str) -> Result<Hostname> {
+        let config = crate::config::Config::from_values([
+            ("TENANTRY_BASE_DOMAIN", "saas.test"),
+            ("TENANTRY_CNAME_TARGET", "edge.lab.test"),
+        ]);
+        Hostname::parse_custom("hostname", text, &config.unwrap().domains)
+    }
+
+    #[test]
+    fn names_as_people_type_them_are_one_name() {
+        for typed in [
+            " Shop.Customer.test. ",
+            "https://shop.customer.test/cart?from=a@b",
+            "HTTP://shop.customer.test:8443",
+            "shop.customer.test/go?to=https://other.test",
+            "\u{200b}shop。customer．test\n",
+            "\"shop.customer.test\"",
+        ] {
+            assert_eq!(&*parse(typed).unwrap(), "shop.customer.test", "{typed}");
+        }
+        let books = parse("Bücher.customer.test").unwrap();
+        assert_eq!(books, parse("xn--bcher-kva.customer.test").unwrap());
+        assert_eq!(books.readable(), "bücher.customer.test");
+    }
+
+    #[test]
+    fn the_public_suffix_list_decides_what_an_apex_is() {
+        let shop = parse("shop.bakery.co.uk").unwrap();
+        assert_eq!(relative(&shop, shop.registrable()), "shop");
+        assert!(!shop.is_apex() && parse("bakery.co.uk").unwrap().is_apex());
+    }
+
+    #[test]
+    fn each_refusal_has_its_own_reason() {
+        let long_label = format!("{}.customer.test", "a".repeat(64));
+        let long_name = format!("{}customer.test", "abcdefgh.".repeat(27));
+        for (typed, reason) in [
+            ("co.uk", "public suffix"),
+            ("github.io", "public suffix"),
+            ("203.0.113.9", "IP address"),
+            ("http://203.0.113.9:80/", "IP address"),
+            ("2001:db8::1", "IP address"),
+            ("a@b.test", "email address"),
+            ("*.customer.test", "wildcard"),
+            (&long_label, "the limit is 63"),
+            (&long_name, "longer than 253"),
+            ("shop.saas.test", "under saas.test"),
+            ("edge.lab.test", "own names"),
+            ("shop", "public suffix"),
+            ("myshop", "needs a dot"),
+            ("shop.customer.comm", "ends in .comm"),
+            ("shop..customer.test", "two dots"),
+            ("my shop.customer.test", "space"),
+            ("my_shop.customer.test", "'_'"),
+            ("-shop.customer.test", "hyphen"),
+            (" ", "empty"),
+        ] {
+            let message = parse(typed).unwrap_err().to_string();
+            assert!(message.contains(reason), "{typed}: {message}");
+        }
+    }
+}

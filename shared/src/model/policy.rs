@@ -1,0 +1,36 @@
+//! How a tenant may be paid. Tenantry records it for the host application.
+
+use super::{PolicyId, TenantId};
+use crate::Timestamp;
+use crate::store::column::record;
+
+record! {
+    PaymentPolicy in "payment_policies" {
+        id: PolicyId,
+        tenant_id: TenantId,
+        allowed_rails: Vec<String>,
+        default_rail: String,
+        disclosure_mode: String,
+        /// A decimal, as text, so that no digit is lost.
+        escrow_above: Option<String>,
+        escrow_categories: Vec<String>,
+        created_at: Timestamp,
+        updated_at: Timestamp,
+    }
+}
+
+impl PaymentPolicy {
+    pub fn initial(tenant_id: TenantId, rails: &[String], now: Timestamp) -> Self {
+        Self {
+            id: PolicyId::generate(),
+            tenant_id,
+            allowed_rails: rails.to_vec(),
+            default_rail: rails.first().cloned().unwrap_or_default(),
+            disclosure_mode: "strict".into(),
+            escrow_above: None,
+            escrow_categories: Vec::new(),
+            created_at: now,
+            updated_at: now,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+use super::{Email, UserId, word_enum};
+use crate::Timestamp;
+use crate::store::column::record;
+
+word_enum! {
+    #[derive(Default)]
+    Language { #[default] En, Ar }
+}
+
+impl Language {
+    /// The first of `tags` that we can write in.
+    pub fn best_of<T: AsRef<str>>(tags: &[T]) -> Self {
+        tags.iter().find_map(|tag| tag.as_ref().split('-').next()?.parse().ok()).unwrap_or_default()
+    }
+}
+
+record! {
+    User in "users" {
+        id: UserId,
+        email: Email,
+        name: String,
+        password_hash: Option<String>,
+        is_admin: bool,
+        active: bool,
+        language: Language,
+        verified_at: Option<Timestamp>,
+        created_at: Timestamp,
+    }
+}
+
+impl User {
+    /// Without a password or a verified address, and named after the address.
+    pub fn new(email: Email, now: Timestamp) -> Self {
+        Self {
+            id: UserId::generate(),
+            name: email.split('@').next().unwrap_or_default().to_owned(),
+            email,
+            password_hash: None,
+            is_admin: false,
+            active: true,
+            language: Language::En,
+            verified_at: None,
+            created_at: now,
+        }
+    }
+}
+
+record! {
+    Session in "sessions" {
+        token_hash: String,
+        user_id: UserId,
+        expires_at: Timestamp,
+    }
+}
+
+/// Who is asking.
+#[derive(Clone, Debug)]
+pub enum Caller {
+    Person(User),
+}
+
+impl Caller {
+    pub fn is_admin(&self) -> bool {
+        match self {
+            Self::Person(user) => user.is_admin,
+        }
+    }
+
+    pub fn user(&self) -> crate::Result<&User> {
+        match self {
+            Self::Person(user) => Ok(user),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Whether a name's CAA records let our certificate authority issue for it (RFC 8659 and 8657).
+
+use super::records::Advice;
+use crate::config::Domains;
+use crate::model::hostname::is_within;
+use crate::model::observation::{Caa, CaaSet};
+use crate::model::problem::{Code, Problem};
+use crate::model::text::listed;
+
+const KNOWN_TAGS: &[&str] =
+    &["issue", "issuewild", "iodef", "issuemail", "issuevmc", "contactemail", "contactphone"];
+/// The ways an edge proves control without write access to the customer's DNS.
+const OUR_METHODS: &[&str] = &["http-01", "tls-alpn-01"];
+
+pub fn problem(set: &CaaSet, advice: &Advice, config: &Domains) -> Option<Problem> {
+    let owner = &set.owner;
+    let is = |record: &Caa, tag: &str| record.tag.eq_ignore_ascii_case(tag);
+    if let Some(odd) = set.records.iter().find(|r| r.critical && !KNOWN_TAGS.iter().any(|tag| is(r, tag))) {
+        return Some(Code::CaaForbids.saw(
+            format!("{owner} has a critical CAA record with the unknown tag \"{}\", which stops every certificate authority.", odd.tag),
+            format!("Delete that CAA record at {owner}."),
+        ));
+    }
+    let issue: Vec<_> = set.records.iter().filter(|record| is(record, "issue")).collect();
+    let ours = config.caa_issuers.first()?;
+    if issue.is_empty() || issue.iter().any(|record| permits(&record.value, config)) {
+        return None;
+    }
+    let message = format!(
+        "The CAA records at {owner} allow only {}, so {ours} may not issue our certificate for {}.",
+        listed(issue.iter().map(|record| format!("\"{}\"", record.value))),
+        advice.domain.hostname,
+    );
+    let account = config.caa_account.as_ref().map(|uri| format!("; accounturi={uri}")).unwrap_or_default();
+    let value = format!("0 issue \"{ours}{account}\"");
+    Some(if config.cname_target.as_ref() == Some(owner) {
+        Code::CaaForbids.on_our_side(message)
+    } else if is_within(owner, advice.zone) {
+        let record = advice.describe(&advice.record("CAA", owner, &value, Vec::new()));
+        Code::CaaForbids
+            .saw(message, format!("{}, add {record}. Keep the other CAA records.", advice.place()))
+    } else {
+        Code::CaaForbids.saw(message, format!("Add a CAA record at {owner} with the value {value}."))
+    })
+}
+
+fn permits(value: &str, config: &Domains) -> bool {
+    let mut parts = value.split(';').map(str::trim);
+    let issuer = parts.next().unwrap_or_default();
+    let parameter_fits = |(name, value): (&str, &str)| match name.trim().to_ascii_lowercase().as_str() {
+        "accounturi" => config.caa_account.as_deref() == Some(value.trim()),
+        "validationmethods" => value.split(',').any(|method| OUR_METHODS.contains(&method.trim())),
+        _ => true,
+    };
+    config.caa_issuers.iter().any(|ours| ours.eq_ignore_ascii_case(issuer))
+        && parts.filter_map(|part| part.split_once('=')).all(parameter_fits)
+}

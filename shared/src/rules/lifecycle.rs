@@ -1,0 +1,238 @@
+//! Every transition of a domain. Each function changes the row in memory and returns what happened.
+
+use super::certificate;
+use super::diagnosis::Verdict;
+use crate::Timestamp;
+use crate::config::Config;
+use crate::model::domain::{DnsState, Domain, DomainStatus, EdgeState, TlsState, TlsStatus};
+use crate::model::event::EventKind;
+use crate::model::observation::Handshake;
+use crate::model::problem::Code;
+
+/// How long a new certificate may take before its absence is worth a word.
+const ISSUING_GRACE: std::time::Duration = std::time::Duration::from_secs(10);
+
+/// Whether a person asked for this look. If so they see what it found, confirmed or not.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Occasion {
+    Routine,
+    Requested,
+}
+
+pub fn dns_checked(
+    domain: &mut Domain,
+    verdict: Verdict,
+    occasion: Occasion,
+    config: &Config,
+    now: Timestamp,
+) -> Vec<EventKind> {
+    match domain.status {
+        DomainStatus::Pending => {
+            domain.dns = DnsState { routed: verdict.routed == Some(true), ..verdict.dns };
+            settle(domain, config, now)
+        }
+        DomainStatus::Active => rechecked(domain, verdict, occasion, config, now),
+        DomainStatus::Failed | DomainStatus::Suspended => Vec::new(),
+    }
+}
+
+/// Moves a pending claim on as far as its facts allow.
+pub fn settle(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<EventKind> {
+    let mut events = Vec::new();
+    if domain.status != DomainStatus::Pending {
+        return events;
+    }
+    let owned = !domain.rival && (domain.dns.token_proven || (domain.dns.routed && !domain.txt_required));
+    let active = owned && domain.dns.routed && (!config.edge.is_cloudflare() || domain.edge.is_ready());
+    if owned && !active && domain.owned_at.is_none() {
+        events.push(EventKind::DomainOwned);
+    }
+    domain.owned_at = owned.then(|| domain.owned_at.unwrap_or(now));
+    // Behind a proxy the edge must have the name first, or no request through the proxy could reach it.
+    domain.at_edge = active || (owned && domain.dns.proxied);
+    if active {
+        domain.status = DomainStatus::Active;
+        domain.activated_at = Some(now);
+        domain.deadline_at = Some(now + config.deadline);
+        domain.dns.trouble_since = (!domain.dns.problems.is_empty()).then_some(now);
+        events.push(EventKind::DomainActive);
+        if config.edge.is_cloudflare() {
+            events.extend(issued(domain, now));
+        }
+    } else if domain.deadline_at.is_some_and(|deadline| deadline <= now) {
+        domain.status = DomainStatus::Failed;
+        domain.at_edge = false;
+        events.push(EventKind::DomainFailed);
+    }
+    events
+}
+
+/// A live domain stays live whatever DNS says. A loss is reported once two looks, some time apart, agree.
+fn rechecked(
+    domain: &mut Domain,
+    verdict: Verdict,
+    occasion: Occasion,
+    config: &Config,
+    now: Timestamp,
+) -> Vec<EventKind> {
+    let before = std::mem::replace(&mut domain.dns, verdict.dns);
+    let dns = &mut domain.dns;
+    dns.trouble_since = (!dns.problems.is_empty()).then(|| before.trouble_since.unwrap_or(now));
+    match verdict.routed {
+        Some(true) => {
+            (dns.routed, dns.lost_since, dns.alerted) = (true, None, false);
+            if before.alerted { vec![EventKind::DomainRecovered] } else { Vec::new() }
+        }
+        Some(false) => {
+            let confirmed =
+                before.lost_since.is_some_and(|since| now.since(since) >= config.domains.confirm_after);
+            dns.lost_since = before.lost_since.or(Some(now));
+            if confirmed || occasion == Occasion::Requested || !before.routed {
+                dns.routed = false;
+            } else {
+                dns.problems = before.problems;
+            }
+            dns.alerted |= confirmed;
+            if confirmed && !before.alerted { vec![EventKind::DomainAttention] } else { Vec::new() }
+        }
+        None => {
+            if !before.routed {
+                dns.problems = before.problems;
+            }
+            Vec::new()
+        }
+    }
+}
+
+pub fn probed(
+    domain: &mut Domain,
+    handshake: &Handshake,
+    occasion: Occasion,
+    config: &Config,
+    now: Timestamp,
+) -> Vec<EventKind> {
+    if !domain.is_active() {
+        return Vec::new();
+    }
+    let problem = certificate::problem(&domain.hostname, handshake, now);
+    let tls = &mut domain.tls;
+    tls.checked_at = Some(now);
+    if let Handshake::Certificate(certificate) = handshake {
+        tls.issuer = Some(certificate.issuer.clone());
+        tls.expires_at = Some(certificate.not_after);
+    }
+    let Some(problem) = problem else {
+        (tls.problem, tls.trouble_since, tls.faulty_since) = (None, None, None);
+        let recovered = std::mem::take(&mut tls.alerted) && tls.first_issued_at.is_some();
+        return issued(domain, now)
+            .into_iter()
+            .chain(recovered.then_some(EventKind::DomainRecovered))
+            .collect();
+    };
+    let code = problem.code;
+    let faulty = matches!(handshake, Handshake::Certificate(_));
+    let first = tls.first_issued_at.is_none();
+    let since = if faulty { tls.faulty_since } else { tls.trouble_since };
+    let lasted = since.map(|since| now.since(since)).unwrap_or_default();
+    tls.trouble_since.get_or_insert(now);
+    if faulty {
+        tls.faulty_since.get_or_insert(now);
+    }
+    let confirmed = lasted >= config.domains.confirm_after;
+    let overdue = first && domain.deadline_at.is_some_and(|deadline| deadline <= now);
+    let certain = confirmed || overdue || occasion == Occasion::Requested;
+    // A time-out says less than the faulty certificate that we saw before it.
+    let informative = faulty || tls.faulty_since.is_none();
+    if informative && (certain || tls.problem.is_some() || (first && lasted >= ISSUING_GRACE)) {
+        tls.problem = Some(problem);
+    }
+    let alert = !tls.alerted && ((faulty && confirmed) || overdue);
+    tls.alerted |= alert;
+
+    let mut events = Vec::new();
+    match code {
+        Code::CertificateExpiring => events.extend(issued(domain, now)),
+        // Cloudflare's own status decides there; the probe only adds detail.
+        _ if config.edge.is_cloudflare() => {}
+        Code::CertificateExpired if certain => domain.tls_status = TlsStatus::Expired,
+        _ if (faulty && certain) || overdue => domain.tls_status = TlsStatus::Failed,
+        _ => {}
+    }
+    events.extend(alert.then_some(EventKind::DomainAttention));
+    events
+}
+
+fn issued(domain: &mut Domain, now: Timestamp) -> Option<EventKind> {
+    domain.tls_status = TlsStatus::Issued;
+    domain.deadline_at = None;
+    let first = domain.tls.first_issued_at.is_none();
+    domain.tls.first_issued_at.get_or_insert(now);
+    first.then_some(EventKind::DomainLive)
+}
+
+/// Takes in what the edge says about the name.
+pub fn edge_reported(
+    domain: &mut Domain,
+    edge: EdgeState,
+    config: &Config,
+    now: Timestamp,
+) -> Vec<EventKind> {
+    let was_alerted = domain.edge.alerted;
+    domain.edge = EdgeState { alerted: was_alerted, ..edge };
+    if !domain.is_active() {
+        return settle(domain, config, now);
+    }
+    let broken = domain.edge.problem.as_ref().is_some_and(|problem| problem.code == Code::EdgeRejected);
+    let expired = domain.edge.ssl_status.as_deref() == Some("expired");
+    let mut events = Vec::new();
+    if broken || expired {
+        if expired {
+            domain.tls_status = TlsStatus::Expired;
+        }
+        domain.edge.alerted = true;
+        events.extend((!was_alerted).then_some(EventKind::DomainAttention));
+    } else if domain.edge.problem.is_none() {
+        events.extend(domain.edge.is_ready().then(|| issued(domain, now)).flatten());
+        domain.edge.alerted = false;
+        events.extend(was_alerted.then_some(EventKind::DomainRecovered));
+    }
+    events
+}
+
+/// Starts a failed claim over with the same token. Ownership must be shown afresh.
+pub fn resume(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<EventKind> {
+    if domain.status != DomainStatus::Failed {
+        return Vec::new();
+    }
+    domain.status = DomainStatus::Pending;
+    domain.generation += 1;
+    domain.started_at = now;
+    domain.deadline_at = Some(now + config.deadline);
+    domain.owned_at = None;
+    (domain.dns.routed, domain.dns.token_proven) = (false, false);
+    domain.dns.fingerprints.clear();
+    vec![EventKind::DomainResumed]
+}
+
+pub fn remove(domain: &mut Domain) -> Vec<EventKind> {
+    if domain.is_removed() {
+        return Vec::new();
+    }
+    domain.status = DomainStatus::Suspended;
+    domain.tls_status = TlsStatus::Expired;
+    domain.generation += 1;
+    (domain.at_edge, domain.contested) = (false, false);
+    (domain.deadline_at, domain.provisioned_at, domain.owned_at) = (None, None, None);
+    (domain.dns, domain.tls, domain.edge) = (DnsState::default(), TlsState::default(), EdgeState::default());
+    vec![EventKind::DomainRemoved]
+}
+
+/// A rival proved ownership, and this claim did not.
+pub fn lose(domain: &mut Domain) -> Vec<EventKind> {
+    remove(domain);
+    domain.dns.problems.push(Code::OwnershipLost.saw(
+        format!("Another account proved that it controls {}, and your token was not published.", domain.hostname),
+        "If the name is yours, add it again as a contest, publish your new TXT record and delete the other account's.",
+    ));
+    vec![EventKind::DomainLost]
+}

@@ -1,0 +1,17 @@
+//! Decisions, as pure functions. Nothing here reads a clock, a socket or the database.
+
+pub mod access;
+pub mod address;
+pub mod caa;
+pub mod certificate;
+pub mod diagnosis;
+pub mod lifecycle;
+mod ownership;
+pub mod providers;
+pub mod records;
+mod routing;
+pub mod schedule;
+#[cfg(test)]
+mod tests;
+
+pub use ownership::has_token;

@@ -1,0 +1,206 @@
+//! Whether one nameserver's answer leads to our edge and, if not, what is wrong with it.
+
+use std::net::IpAddr;
+
+use super::address::{is_in, is_permitted};
+use super::records::{Advice, address_type};
+use crate::config::Config;
+use crate::model::domain::Mode;
+use crate::model::hostname::is_within;
+use crate::model::observation::{End, Failure, Observation, Trail};
+use crate::model::problem::{Code, Problem};
+use crate::model::text::listed;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Route {
+    Ours,
+    /// Through Cloudflare's proxy, which hides where it leads.
+    Proxied,
+    Elsewhere(Problem),
+    /// We could not find out. This never counts against a live domain.
+    Unknown(Problem),
+}
+
+pub fn judge(trail: &Trail, seen: &Observation, advice: &Advice, config: &Config) -> Route {
+    let name = &advice.domain.hostname;
+    if advice.routing().is_empty() {
+        let setting = match advice.domain.mode {
+            Mode::Cname => "TENANTRY_CNAME_TARGET or TENANTRY_EDGE_IPS",
+            Mode::ManagedNs => "TENANTRY_NAMESERVERS",
+        };
+        let message = format!("This platform has not said where domains should point ({setting}).");
+        return Route::Unknown(Code::EdgeMisconfigured.on_our_side(message));
+    }
+    if let Some(problem) = doubled_target(trail, advice, config) {
+        return Route::Elsewhere(problem);
+    }
+    Route::Elsewhere(match &trail.end {
+        End::Edge => return Route::Ours,
+        End::Addresses(found) => return judge_addresses(found, trail, seen, advice, config),
+        End::Nameservers(found) => return judge_delegation(found, advice, config),
+        End::Loop => Code::CnameLoop.saw(
+            format!(
+                "The CNAME records go round without reaching an address: {name} → {}.",
+                trail.cnames.join(" → ")
+            ),
+            replace(trail, advice),
+        ),
+        End::Nothing | End::Unknown(Failure::Unregistered(_)) if !trail.cnames.is_empty() => {
+            Code::WrongTarget.saw(
+                format!("{name} is a CNAME to {}, which has no address.", trail.cnames.join(" → ")),
+                replace(trail, advice),
+            )
+        }
+        End::Nothing => doubled_zone(seen, advice).unwrap_or_else(|| missing(seen, advice)),
+        End::Unknown(why @ Failure::Unregistered(_)) => failure(why),
+        End::Unknown(why) => return Route::Unknown(failure(why)),
+    })
+}
+
+pub fn failure(failure: &Failure) -> Problem {
+    match failure {
+        Failure::Unreachable(detail) => Code::DnsUnreachable.saw(
+            format!("We could not look the name up: {detail}."),
+            "If this lasts, check at your registrar that the domain uses the nameservers that your DNS provider gave you. We keep trying.",
+        ),
+        Failure::PrivateNameserver { nameserver, address } => Code::PrivateAddress.saw(
+            format!("The nameserver {nameserver} is at {address}, which is not a public address, so we did not ask it."),
+            "At your registrar, set nameservers that can be reached from the internet.",
+        ),
+        Failure::Unregistered(domain) => Code::DomainUnregistered.saw(
+            format!("{domain} does not exist in DNS: it is not registered, has expired, or has no nameservers."),
+            format!("Check the spelling. If it is right, register or renew {domain} and give it nameservers."),
+        ),
+    }
+}
+
+fn judge_addresses(
+    found: &[IpAddr],
+    trail: &Trail,
+    seen: &Observation,
+    advice: &Advice,
+    config: &Config,
+) -> Route {
+    let name = &advice.domain.hostname;
+    let (ours, others): (Vec<IpAddr>, Vec<IpAddr>) =
+        found.iter().partition(|ip| seen.edge.addresses.contains(ip));
+    if others.is_empty() {
+        return Route::Ours;
+    }
+    if seen.edge.incomplete {
+        let message =
+            format!("We could not look up our own edge's addresses to compare with those of {name}.");
+        return Route::Unknown(Code::DnsUnreachable.on_our_side(message));
+    }
+    if found.iter().all(|ip| is_in(*ip, &config.network.proxies)) {
+        return Route::Proxied;
+    }
+    let owner = trail.cnames.last().map_or(&**name, String::as_str);
+    let through = if trail.cnames.is_empty() {
+        String::new()
+    } else {
+        format!(" through {}", trail.cnames.join(" → "))
+    };
+    Route::Elsewhere(if !ours.is_empty() {
+        let strays = listed(others.iter().map(|ip| format!("the {} record {ip}", address_type(ip))));
+        Code::StrayAddress.saw(
+            format!(
+                "{owner} points to us at {}, but also to {}, so some visitors go elsewhere.",
+                listed(&ours),
+                listed(&others)
+            ),
+            format!("{}, delete {strays} at {owner}.", advice.place()),
+        )
+    } else if let Some(problem) = doubled_zone(seen, advice) {
+        problem
+    } else if others.iter().any(|ip| !is_permitted(*ip, &config.network.allowed)) {
+        let message =
+            format!("{name} points{through} to {}, which is not a public address.", listed(&others));
+        Code::PrivateAddress.saw(message, replace(trail, advice))
+    } else {
+        Code::WrongTarget
+            .saw(format!("{name} points{through} to {}, not to us.", listed(&others)), replace(trail, advice))
+    })
+}
+
+fn judge_delegation(found: &[String], advice: &Advice, config: &Config) -> Route {
+    let (name, ours) = (&advice.domain.hostname, &config.domains.nameservers);
+    let others: Vec<_> = found.iter().filter(|server| !ours.contains(server)).collect();
+    if others.is_empty() {
+        return Route::Ours;
+    }
+    let place = if name.is_apex() { "At your registrar".into() } else { advice.place() };
+    let fix =
+        format!("{place}, set the nameservers of {name} to {} and remove {}.", listed(ours), listed(&others));
+    let doubled =
+        others.iter().any(|server| ours.iter().any(|ours| **server == format!("{ours}.{}", advice.zone)));
+    let message = format!("{name} is delegated to {}.", listed(found));
+    Route::Elsewhere(match doubled {
+        true => Code::TargetDoubled.saw(message, fix + " End each nameserver's name with a dot."),
+        false => Code::WrongTarget.saw(message, fix),
+    })
+}
+
+/// The editor took our target for a name inside the customer's zone.
+fn doubled_target(trail: &Trail, advice: &Advice, config: &Config) -> Option<Problem> {
+    let target = config.domains.cname_target.as_ref().filter(|_| trail.end != End::Edge)?;
+    let owners = std::iter::once(&*advice.domain.hostname).chain(trail.cnames.iter().map(String::as_str));
+    let (owner, found) = owners.zip(&trail.cnames).find(|(owner, cname)| {
+        cname
+            .strip_prefix(target)
+            .and_then(|rest| rest.strip_prefix('.'))
+            .is_some_and(|zone| is_within(owner, zone))
+    })?;
+    Some(Code::TargetDoubled.saw(
+        format!(
+            "{owner} is a CNAME to {found}: your DNS provider added your own domain to the end of the value."
+        ),
+        format!(
+            "{}, change the value of that CNAME record to \"{target}.\" with the final dot.",
+            advice.place()
+        ),
+    ))
+}
+
+/// The editor appended the zone to a host that was typed in full.
+fn doubled_zone(seen: &Observation, advice: &Advice) -> Option<Problem> {
+    let doubled = seen.doubled.as_ref()?;
+    let present = match &doubled.end {
+        End::Edge | End::Nameservers(_) => true,
+        End::Addresses(found) => found.iter().any(|ip| seen.edge.addresses.contains(ip)),
+        _ => false,
+    };
+    let (name, zone) = (&advice.domain.hostname, advice.zone);
+    present.then(|| {
+        Code::ZoneDoubled.saw(
+            format!(
+                "The record is at {name}.{zone} instead of {name}: your DNS provider adds {zone} by itself."
+            ),
+            format!("{}, replace that record with {}.", advice.place(), advice.describe_routing()),
+        )
+    })
+}
+
+fn missing(seen: &Observation, advice: &Advice) -> Problem {
+    let name = &advice.domain.hostname;
+    let caveat = match seen.via_resolver {
+        true => {
+            " We could not ask its nameservers directly, so this answer came from a resolver and may be cached."
+        }
+        false => "",
+    };
+    Code::RecordMissing.saw(
+        format!("There is no record for {name} yet.{caveat}"),
+        format!("{}, add {}.", advice.place(), advice.describe_routing()),
+    )
+}
+
+fn replace(trail: &Trail, advice: &Advice) -> String {
+    let old = if trail.cnames.is_empty() { "A and AAAA records" } else { "CNAME record" };
+    format!(
+        "{}, replace the {old} for {} with {}.",
+        advice.place(),
+        advice.domain.hostname,
+        advice.describe_routing()
+    )
+}

@@ -1,0 +1,91 @@
+//! When to look again, and when to try again.
+
+use std::time::Duration;
+
+use crate::Timestamp;
+use crate::config::Domains;
+use crate::model::domain::{Domain, DomainStatus};
+use crate::model::problem::Code;
+
+/// The gap between checks is the age of the wait divided by this: people act soon, or not for hours.
+const AGE_PER_GAP: u32 = 60;
+const MIN_GAP: Duration = Duration::from_secs(1);
+const MAX_GAP: Duration = Duration::from_mins(5);
+/// The longest gap while somebody is looking at the status.
+pub const WATCHED_GAP: Duration = Duration::from_secs(5);
+/// A live domain that has been in trouble for a day is checked this often.
+const STALE_GAP: Duration = Duration::from_hours(1);
+const STALE_AFTER: Duration = Duration::from_hours(24);
+/// An unchanged answer still gets a thorough look once in this many checks.
+const CHECKS_PER_DEEP_LOOK: u32 = 10;
+/// Certificates come in under a second from a nearby CA, and in seconds from a public one.
+const MIN_PROBE_GAP: Duration = Duration::from_millis(150);
+const AGE_PER_PROBE_GAP: u32 = 8;
+/// Seconds to wait after the first failure, the second, and so on. The last one repeats.
+const RETRY_SECONDS: &[u64] = &[1, 2, 4, 8, 15, 30, 60, 120, 300, 600, 900];
+
+pub fn is_watched(domain: &Domain, now: Timestamp) -> bool {
+    domain.schedule.watched_until.is_some_and(|until| until > now)
+}
+
+/// `None` once the claim has ended.
+pub fn check_gap(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Duration> {
+    let since = match (domain.status, domain.dns.trouble_since) {
+        (DomainStatus::Pending, _) => domain.started_at,
+        (DomainStatus::Active, Some(since)) => since,
+        (DomainStatus::Active, None) => return Some(config.recheck_interval),
+        (DomainStatus::Failed | DomainStatus::Suspended, _) => return None,
+    };
+    let gap = (now.since(since) / AGE_PER_GAP).max(MIN_GAP).min(longest_gap(domain, since, now));
+    Some(if domain.is_active() { gap.min(config.recheck_interval) } else { gap })
+}
+
+pub fn next_check(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Timestamp> {
+    let next = now + check_gap(domain, config, now)?;
+    let deadline = domain.deadline_at.filter(|_| domain.status == DomainStatus::Pending);
+    Some(next.min(deadline.unwrap_or(next)))
+}
+
+/// Whether a routine check must look thoroughly, even if the plain answer has not changed.
+pub fn needs_deep_look(domain: &Domain, config: &Domains, now: Timestamp) -> bool {
+    let (Some(last), Some(gap)) = (domain.schedule.last_deep_at, check_gap(domain, config, now)) else {
+        return true;
+    };
+    // Mending one of these changes nothing that a routine check sees.
+    let unseen = [Code::CaaForbids, Code::DnssecBroken, Code::NameserversDisagree, Code::OwnershipContested];
+    let due = match domain.status {
+        DomainStatus::Active => {
+            domain.dns.trouble_since.is_none() || (domain.dns.lost_since.is_some() && !domain.dns.alerted)
+        }
+        _ => domain.deadline_at.is_some_and(|deadline| deadline <= now),
+    };
+    due || (domain.dns.proxied && domain.owned_at.is_some())
+        || domain.dns.problems.iter().any(|problem| unseen.contains(&problem.code))
+        || now.since(last) >= gap * CHECKS_PER_DEEP_LOOK
+}
+
+/// `None` once the certificate is good; the next DNS recheck then brings the next probe.
+pub fn probe_gap(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Duration> {
+    let since = domain.tls.trouble_since?;
+    let shortest = if domain.tls.first_issued_at.is_some() { MIN_GAP } else { MIN_PROBE_GAP };
+    let gap = (now.since(since) / AGE_PER_PROBE_GAP).max(shortest).min(longest_gap(domain, since, now));
+    Some(gap.min(config.recheck_interval))
+}
+
+fn longest_gap(domain: &Domain, since: Timestamp, now: Timestamp) -> Duration {
+    if is_watched(domain, now) {
+        WATCHED_GAP
+    } else if domain.is_active() && now.since(since) > STALE_AFTER {
+        STALE_GAP
+    } else {
+        MAX_GAP
+    }
+}
+
+/// The wait after the `failures`th failure in a row. `jitter`, from 0 to 1, adds up to a quarter, so
+/// that jobs which failed together do not return together.
+pub fn retry_gap(failures: i64, retry_after: Option<Duration>, jitter: f64) -> Duration {
+    let step = usize::try_from(failures - 1).unwrap_or(0).min(RETRY_SECONDS.len() - 1);
+    let ours = Duration::from_secs(RETRY_SECONDS[step]).mul_f64(1.0 + jitter / 4.0);
+    ours.max(retry_after.unwrap_or_default())
+}

@@ -1,0 +1,167 @@
+//! Random tokens, their hashes, and encryption of the secrets that we must be able to read back.
+
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::Path;
+
+use aes_gcm::Aes256Gcm;
+use aes_gcm::aead::{Aead, KeyInit, Payload};
+use base64::Engine;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
+use hmac::{Hmac, Mac};
+use secrecy::{ExposeSecret, SecretString};
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+
+use crate::config::{Config, Database};
+use crate::{Error, Result};
+
+const KEY_FILE: &str = "secret.key";
+const NONCE_BYTES: usize = 12;
+/// The length of every token from [`new_token`].
+pub const TOKEN_CHARS: usize = 43;
+
+/// 256 random bits in the alphabet that URLs and Telegram's deep links both accept.
+pub fn new_token() -> SecretString {
+    URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>()).into()
+}
+
+/// Tokens are random and long, so a fast unsalted hash is enough to keep them out of the database.
+pub fn hash_token(token: &str) -> String {
+    URL_SAFE_NO_PAD.encode(Sha256::digest(token))
+}
+
+/// Compares in constant time, whatever the lengths.
+pub fn same(a: &str, b: &str) -> bool {
+    Sha256::digest(a)[..].ct_eq(&Sha256::digest(b)[..]).into()
+}
+
+pub fn hmac_sha256(key: &[u8], message: &[u8]) -> Vec<u8> {
+    let mut mac =
+        <Hmac<Sha256> as hmac::KeyInit>::new_from_slice(key).expect("HMAC takes a key of any length");
+    mac.update(message);
+    mac.finalize().into_bytes().to_vec()
+}
+
+/// Creates a folder that only this user can enter.
+pub fn create_private_dir(path: &Path) -> Result<()> {
+    let made = std::fs::DirBuilder::new().recursive(true).mode(0o700).create(path);
+    made.map_err(|cause| {
+        Error::Internal(format!("cannot create {} (TENANTRY_DATA_DIR): {cause}", path.display()))
+    })
+}
+
+#[derive(Clone)]
+pub struct Key {
+    id: String,
+    cipher: Aes256Gcm,
+}
+
+impl Key {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let standard = text.trim().trim_end_matches('=').replace('+', "-").replace('/', "_");
+        let bytes = URL_SAFE_NO_PAD.decode(standard).map_err(|_| "is not base64")?;
+        let cipher =
+            Aes256Gcm::new_from_slice(&bytes).map_err(|_| format!("has {} bytes, not 32", bytes.len()))?;
+        let id = hmac_sha256(&bytes, b"key id")[..4].iter().map(|byte| format!("{byte:02x}")).collect();
+        Ok(Self { id, cipher })
+    }
+
+    pub fn generate() -> String {
+        STANDARD.encode(rand::random::<[u8; 32]>())
+    }
+}
+
+/// AES-256-GCM ciphertext, as `v1.<key id>.<base64url of nonce, ciphertext and tag>`.
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Sealed(pub String);
+
+/// The current key, then the earlier ones that are still needed for reading.
+pub struct Keyring(Vec<Key>);
+
+impl Keyring {
+    pub fn load(config: &Config) -> Result<Self> {
+        let current = match (&config.secret_key, &config.database) {
+            (Some(key), _) => key.clone(),
+            (None, Database::Sqlite(_)) => key_from_file(&config.data_dir)?,
+            (None, Database::Postgres(_)) => {
+                return Err(Error::internal(
+                    "TENANTRY_SECRET_KEY is required with PostgreSQL, because every process needs the same key. \
+                     Example: TENANTRY_SECRET_KEY=$(openssl rand -base64 32)",
+                ));
+            }
+        };
+        Ok(Self(std::iter::once(current).chain(config.old_secret_keys.iter().cloned()).collect()))
+    }
+
+    pub fn current_id(&self) -> &str {
+        &self.0[0].id
+    }
+
+    /// `place` names the row and column. The result opens only there, so it cannot be moved to another row.
+    pub fn seal(&self, place: &str, secret: &SecretString) -> Sealed {
+        let nonce: [u8; NONCE_BYTES] = rand::random();
+        let payload = Payload { msg: secret.expose_secret().as_bytes(), aad: place.as_bytes() };
+        let ciphertext =
+            self.0[0].cipher.encrypt(&nonce.into(), payload).expect("far below GCM's size limit");
+        Sealed(format!(
+            "v1.{}.{}",
+            self.current_id(),
+            URL_SAFE_NO_PAD.encode([&nonce[..], &ciphertext].concat())
+        ))
+    }
+
+    pub fn open(&self, place: &str, sealed: &Sealed) -> Result<SecretString> {
+        let damaged =
+            || Error::Internal(format!("the secret stored at {place} is damaged or belongs elsewhere"));
+        let (id, body) =
+            sealed.0.strip_prefix("v1.").and_then(|rest| rest.split_once('.')).ok_or_else(damaged)?;
+        let key = self.0.iter().find(|key| key.id == id).ok_or_else(|| {
+            Error::Internal(format!(
+                "{place} was encrypted with key {id}; add that key to TENANTRY_OLD_SECRET_KEYS"
+            ))
+        })?;
+        let bytes = URL_SAFE_NO_PAD.decode(body).map_err(|_| damaged())?;
+        let (nonce, msg) = bytes.split_first_chunk::<NONCE_BYTES>().ok_or_else(damaged)?;
+        let plain = key.cipher.decrypt(&(*nonce).into(), Payload { msg, aad: place.as_bytes() });
+        Ok(String::from_utf8(plain.map_err(|_| damaged())?).map_err(|_| damaged())?.into())
+    }
+}
+
+fn key_from_file(folder: &Path) -> Result<Key> {
+    let path = folder.join(KEY_FILE);
+    let failed = |cause: String| Error::Internal(format!("the key file {}: {cause}", path.display()));
+    if !path.exists() {
+        create_private_dir(folder)?;
+        write_once(&path, &Key::generate()).map_err(|cause| failed(cause.to_string()))?;
+    }
+    Key::parse(&std::fs::read_to_string(&path).map_err(|cause| failed(cause.to_string()))?).map_err(failed)
+}
+
+/// Linking is atomic and never replaces, so processes that start together end up with one whole key.
+fn write_once(path: &Path, text: &str) -> std::io::Result<()> {
+    let draft = path.with_extension(crate::trace::new_id());
+    let mut file = std::fs::OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
+    writeln!(file, "{text}")?;
+    file.sync_all()?;
+    let linked = std::fs::hard_link(&draft, path);
+    std::fs::remove_file(&draft)?;
+    linked.or_else(|cause| if path.exists() { Ok(()) } else { Err(cause) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_opens_only_in_its_own_place_and_with_its_own_key() {
+        let (old, new) = (Key::parse(&Key::generate()).unwrap(), Key::parse(&Key::generate()).unwrap());
+        let sealed = Keyring(vec![old.clone()]).seal("bots/1", &"hunter2".into());
+        let both = Keyring(vec![new.clone(), old]);
+
+        assert_eq!(both.open("bots/1", &sealed).unwrap().expose_secret(), "hunter2");
+        assert!(both.open("bots/2", &sealed).is_err());
+        let missing = Keyring(vec![new]).open("bots/1", &sealed).unwrap_err();
+        assert!(missing.to_string().contains("TENANTRY_OLD_SECRET_KEYS"));
+    }
+}

@@ -1,0 +1,98 @@
+//! The schedule of routine DNS checks: leasing the due ones, and recording many results at once.
+
+use super::{Conn, domains, queue};
+use crate::jobs::{Delivery, LEASE, Queue};
+use crate::model::DomainId;
+use crate::model::domain::Domain;
+use crate::rules::schedule::WATCHED_GAP;
+use crate::{Result, Timestamp};
+
+/// Below 2^53, so that it survives as a JSON number.
+fn new_lease() -> i64 {
+    rand::random_range(1..1 << 53)
+}
+
+/// Leases up to `limit` due domains and enqueues them as one job. Returns how many.
+pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<usize> {
+    let due = "SELECT domain_id FROM domain_checks WHERE due_at <= $1 ORDER BY due_at LIMIT $2";
+    let chosen = match tx.is_postgres() {
+        true => format!("= ANY(ARRAY({due} FOR UPDATE SKIP LOCKED))"),
+        false => format!("IN ({due})"),
+    };
+    let sql = format!(
+        "UPDATE domain_checks SET due_at = $3, lease = $4 WHERE domain_id {chosen} RETURNING domain_id"
+    );
+    let lease = new_lease();
+    let domains: Vec<DomainId> = tx.all(&sql, &[&now, &limit, &(now + LEASE), &lease]).await?;
+    let count = domains.len();
+    if count > 0 {
+        queue::push(tx, Queue::Dns, &[Delivery::Checks { domains, lease }]).await?;
+    }
+    Ok(count)
+}
+
+/// Enqueues a new domain's first check, sparing it the wait for a scheduler.
+pub async fn enqueue_first(tx: &mut Conn, domain: &mut Domain, now: Timestamp) -> Result<()> {
+    let lease = new_lease();
+    (domain.schedule.due_at, domain.schedule.lease) = (Some(now + LEASE), Some(lease));
+    queue::push(tx, Queue::Dns, &[Delivery::Checks { domains: vec![domain.id], lease }]).await
+}
+
+/// Those of `ids` that are still under `lease`.
+pub async fn leased(c: &mut Conn, ids: &[DomainId], lease: i64) -> Result<Vec<Domain>> {
+    let among = c.dialect(
+        "IN (SELECT value FROM json_each($1))",
+        "= ANY(ARRAY(SELECT json_array_elements_text($1::json)))",
+    );
+    c.all(
+        &format!("{} WHERE domain_id {among} AND lease = $2", domains::ALL),
+        &[&super::json_list(&ids), &lease],
+    )
+    .await
+}
+
+/// A check that found nothing new: the domain, its lease, then when it was checked, last looked at
+/// thoroughly, and is next due.
+#[derive(serde::Serialize)]
+pub struct Unchanged(DomainId, Option<i64>, Option<i64>, Option<i64>, Option<i64>);
+
+impl From<&crate::model::domain::Schedule> for Unchanged {
+    fn from(s: &crate::model::domain::Schedule) -> Self {
+        let millis = |time: Option<Timestamp>| time.map(|time| time.0);
+        Self(s.domain_id, s.lease, millis(s.last_checked_at), millis(s.last_deep_at), millis(s.next_check_at))
+    }
+}
+
+/// Skips a domain whose lease has passed to someone else, or was ended by a change to the domain.
+pub async fn record_unchanged(c: &mut Conn, results: &[Unchanged], now: Timestamp) -> Result<()> {
+    let rows = c.dialect(
+        "SELECT value ->> 0 AS id, value ->> 1 AS held, value ->> 2 AS checked, value ->> 3 AS deep,
+                value ->> 4 AS due FROM json_each($1)",
+        "SELECT value ->> 0 AS id, (value ->> 1)::bigint AS held, (value ->> 2)::bigint AS checked,
+                (value ->> 3)::bigint AS deep, (value ->> 4)::bigint AS due FROM jsonb_array_elements($1::jsonb)",
+    );
+    // Somebody may have begun to watch while the check ran.
+    let due = "CASE WHEN watched_until > $2 AND r.due > $3 THEN $3 ELSE r.due END";
+    let sql = format!(
+        "UPDATE domain_checks SET lease = NULL, last_checked_at = r.checked, last_deep_at = r.deep,
+                due_at = {due}, next_check_at = {due}
+         FROM ({rows}) AS r WHERE domain_id = r.id AND lease = r.held"
+    );
+    c.run(&sql, &[&super::json_list(&results), &now, &(now + WATCHED_GAP)]).await.map(drop)
+}
+
+/// Marks a domain as watched and, if `hasten`, brings its next check forward.
+pub async fn watch(c: &mut Conn, id: DomainId, until: Timestamp, hasten: Option<Timestamp>) -> Result<()> {
+    let sql = "UPDATE domain_checks SET watched_until = $2,
+                   due_at = CASE WHEN lease IS NULL AND due_at > $3 THEN $3 ELSE due_at END,
+                   next_check_at = CASE WHEN next_check_at > $3 THEN $3 ELSE next_check_at END
+               WHERE domain_id = $1";
+    c.run(sql, &[&id, &until, &hasten]).await.map(drop)
+}
+
+/// When the next domain check is due, and when the next task is.
+pub async fn next_due(c: &mut Conn) -> Result<(Option<Timestamp>, Option<Timestamp>)> {
+    let sql = "SELECT (SELECT min(due_at) FROM domain_checks WHERE due_at IS NOT NULL),
+                      (SELECT min(due_at) FROM tasks WHERE due_at IS NOT NULL)";
+    c.one(sql, &[]).await
+}

@@ -1,0 +1,183 @@
+//! Runs statements, alone or in a transaction. SQL is private to the store.
+
+use sqlx::query::Query;
+use sqlx::{AssertSqlSafe, Database, Encode, Postgres, Sqlite, Transaction, Type};
+
+use super::column::{Cursor, FromRow, Param, Record, Row, Value};
+use super::{Db, events, tasks};
+use crate::jobs::Job;
+use crate::model::event::NewEvent;
+use crate::{Error, Result, Timestamp};
+
+pub(super) enum Link {
+    Pool(Db),
+    Sqlite(Transaction<'static, Sqlite>),
+    Postgres(Transaction<'static, Postgres>),
+}
+
+pub struct Conn {
+    pub(super) link: Link,
+    events: Vec<NewEvent>,
+    jobs: Vec<(Job, Option<Timestamp>)>,
+}
+
+pub(super) type Params<'a> = &'a [&'a dyn Param];
+
+impl Conn {
+    pub(super) fn new(link: Link) -> Self {
+        Self { link, events: Vec::new(), jobs: Vec::new() }
+    }
+
+    /// Adds an event to the timeline when this transaction commits.
+    pub fn emit(&mut self, event: NewEvent) {
+        self.events.push(event);
+    }
+
+    /// Enqueues a job when this transaction commits. If the same job is already open, it runs again now.
+    pub fn enqueue(&mut self, job: Job, deadline: Option<Timestamp>) {
+        self.jobs.push((job, deadline));
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        self.commit_with_tickets().await.map(drop)
+    }
+
+    /// Events and jobs are written last and in a fixed order. They lock rows that many transactions
+    /// share, and this way those locks are brief and cannot form a cycle.
+    pub async fn commit_with_tickets(mut self) -> Result<Vec<(Job, tasks::Ticket)>> {
+        let mut events = std::mem::take(&mut self.events);
+        events.sort_by_key(|event| event.tenant_id);
+        for event in events {
+            events::append(&mut self, event).await?;
+        }
+        let mut jobs = std::mem::take(&mut self.jobs);
+        jobs.sort_by_cached_key(|(job, _)| job.payload());
+        jobs.dedup_by(|a, b| a.0 == b.0);
+        let mut tickets = Vec::new();
+        for (job, deadline) in jobs {
+            let ticket = tasks::open(&mut self, &job, deadline).await?;
+            tickets.push((job, ticket));
+        }
+        match self.link {
+            Link::Sqlite(tx) => tx.commit().await?,
+            Link::Postgres(tx) => tx.commit().await?,
+            Link::Pool(_) => return Err(Error::internal("commit outside a transaction")),
+        }
+        Ok(tickets)
+    }
+
+    /// Waits until no other transaction holds `name`. On SQLite every transaction is alone already.
+    ///
+    /// Take locks in this order: an email address, a tenant, then registrable domains.
+    pub async fn lock(&mut self, name: impl std::fmt::Display) -> Result<()> {
+        if self.is_postgres() {
+            self.run("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", &[&name.to_string()]).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_postgres(&self) -> bool {
+        matches!(self.link, Link::Postgres(_) | Link::Pool(Db::Postgres(_)))
+    }
+
+    pub(super) fn dialect(&self, sqlite: &'static str, postgres: &'static str) -> &'static str {
+        if self.is_postgres() { postgres } else { sqlite }
+    }
+
+    /// Returns the number of rows changed.
+    pub(super) async fn run(&mut self, sql: &str, params: Params<'_>) -> Result<u64> {
+        Ok(match &mut self.link {
+            Link::Pool(Db::Sqlite { writer, .. }) => {
+                bind(sql, params).execute(&*writer).await?.rows_affected()
+            }
+            Link::Pool(Db::Postgres(pool)) => bind(sql, params).execute(&*pool).await?.rows_affected(),
+            Link::Sqlite(tx) => bind(sql, params).execute(&mut **tx).await?.rows_affected(),
+            Link::Postgres(tx) => bind(sql, params).execute(&mut **tx).await?.rows_affected(),
+        })
+    }
+
+    /// A statement that starts at `FROM` selects `T`'s columns.
+    pub(super) async fn all<T: FromRow>(&mut self, sql: &str, params: Params<'_>) -> Result<Vec<T>> {
+        let rows = if sql.starts_with("FROM") {
+            self.rows(&format!("SELECT {} {sql}", T::columns()), params).await?
+        } else {
+            self.rows(sql, params).await?
+        };
+        rows.into_iter().map(|row| T::read(&mut Cursor { row, next: 0 })).collect()
+    }
+
+    pub(super) async fn first<T: FromRow>(&mut self, sql: &str, params: Params<'_>) -> Result<Option<T>> {
+        Ok(self.all(sql, params).await?.into_iter().next())
+    }
+
+    pub(super) async fn one<T: FromRow>(&mut self, sql: &str, params: Params<'_>) -> Result<T> {
+        self.first(sql, params).await?.ok_or(Error::Database(sqlx::Error::RowNotFound))
+    }
+
+    /// Boxed, so that callers' futures stay small and quick to compile.
+    fn rows<'a>(
+        &'a mut self,
+        sql: &'a str,
+        params: Params<'a>,
+    ) -> futures::future::BoxFuture<'a, Result<Vec<Row>>> {
+        let sqlite = |rows: Vec<_>| rows.into_iter().map(Row::Sqlite).collect();
+        let postgres = |rows: Vec<_>| rows.into_iter().map(Row::Postgres).collect();
+        Box::pin(async move {
+            Ok(match &mut self.link {
+                Link::Pool(Db::Sqlite { readers, writer }) => {
+                    let pool = if sql.starts_with("SELECT") { readers } else { writer };
+                    sqlite(bind(sql, params).fetch_all(&*pool).await?)
+                }
+                Link::Pool(Db::Postgres(pool)) => postgres(bind(sql, params).fetch_all(&*pool).await?),
+                Link::Sqlite(tx) => sqlite(bind(sql, params).fetch_all(&mut **tx).await?),
+                Link::Postgres(tx) => postgres(bind(sql, params).fetch_all(&mut **tx).await?),
+            })
+        })
+    }
+
+    /// Reads a record by its primary key.
+    pub async fn get<T: Record>(&mut self, key: impl Param) -> Result<Option<T>> {
+        self.first(&format!("FROM {} WHERE {} = $1", T::TABLE, T::FIELDS[0]), &[&key]).await
+    }
+
+    /// Reads a record, and keeps others from changing it until this transaction ends.
+    pub async fn get_locked<T: Record>(&mut self, key: impl Param) -> Result<Option<T>> {
+        let lock = self.dialect("", "FOR NO KEY UPDATE");
+        self.first(&format!("FROM {} WHERE {} = $1 {lock}", T::TABLE, T::FIELDS[0]), &[&key]).await
+    }
+
+    pub async fn insert<T: Record>(&mut self, record: &T) -> Result<()> {
+        self.run(&insert_sql::<T>(), &record.params()).await.map(drop)
+    }
+
+    /// Writes every column, so read the record under a lock first.
+    pub async fn update<T: Record>(&mut self, record: &T) -> Result<()> {
+        let pairs: Vec<_> = T::FIELDS.iter().zip(1..).map(|(field, n)| format!("{field} = ${n}")).collect();
+        let sql = format!("UPDATE {} SET {} WHERE {}", T::TABLE, pairs[1..].join(", "), pairs[0]);
+        self.run(&sql, &record.params()).await.map(drop)
+    }
+
+    pub async fn delete<T: Record>(&mut self, record: &T) -> Result<()> {
+        let sql = format!("DELETE FROM {} WHERE {} = $1", T::TABLE, T::FIELDS[0]);
+        self.run(&sql, &record.params()[..1]).await.map(drop)
+    }
+}
+
+pub(super) fn insert_sql<T: Record>() -> String {
+    let places: Vec<_> = (1..=T::FIELDS.len()).map(|n| format!("${n}")).collect();
+    format!("INSERT INTO {} ({}) VALUES ({})", T::TABLE, T::FIELDS.join(", "), places.join(", "))
+}
+
+/// Statements are put together from the store's own constants. Values only ever travel as parameters.
+fn bind<'q, DB: Database>(sql: &str, params: Params<'_>) -> Query<'q, DB, DB::Arguments>
+where
+    Option<String>: for<'a> Encode<'a, DB> + Type<DB>,
+    Option<i64>: for<'a> Encode<'a, DB> + Type<DB>,
+    Option<bool>: for<'a> Encode<'a, DB> + Type<DB>,
+{
+    params.iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, param| match param.value() {
+        Value::Text(text) => query.bind(text),
+        Value::Int(number) => query.bind(number),
+        Value::Bool(flag) => query.bind(flag),
+    })
+}

@@ -1,0 +1,126 @@
+use super::Conn;
+use crate::model::domain::Domain;
+use crate::model::tenant::Tenant;
+use crate::model::{DomainId, Hostname, Page, TenantId};
+use crate::{Result, Timestamp};
+
+pub(super) const ALL: &str = "FROM domains JOIN domain_checks ON domain_id = domains.id";
+const WITH_TENANT: &str = "JOIN tenants ON tenants.id = domains.tenant_id";
+const HOLDS: &str = "domains.status <> 'suspended' AND NOT rival";
+const SERVING: &str = "tenants.status NOT IN ('suspended', 'cancelled')";
+
+pub async fn get(c: &mut Conn, id: DomainId) -> Result<Option<Domain>> {
+    c.first(&format!("{ALL} WHERE domains.id = $1"), &[&id]).await
+}
+
+pub async fn get_locked(c: &mut Conn, id: DomainId) -> Result<Option<Domain>> {
+    let lock = c.dialect("", "FOR NO KEY UPDATE");
+    c.first(&format!("{ALL} WHERE domains.id = $1 {lock}"), &[&id]).await
+}
+
+/// Oldest first, removed ones last. Also gives the number in all.
+pub async fn page(c: &mut Conn, tenant: TenantId, page: Page) -> Result<(Vec<Domain>, i64)> {
+    let sql = format!(
+        "{ALL} WHERE tenant_id = $1 ORDER BY status = 'suspended', created_at, id LIMIT $2 OFFSET $3"
+    );
+    let domains = c.all(&sql, &[&tenant, &page.size, &page.offset()]).await?;
+    let total = match domains.len() as i64 {
+        count if page.number == 1 && count < page.size => count,
+        _ => c.one("SELECT count(*) FROM domains WHERE tenant_id = $1", &[&tenant]).await?,
+    };
+    Ok((domains, total))
+}
+
+/// The claims that have not been removed, newest first.
+pub async fn current(c: &mut Conn, tenant: TenantId, limit: i64) -> Result<Vec<Domain>> {
+    let sql = format!(
+        "{ALL} WHERE tenant_id = $1 AND status <> 'suspended' ORDER BY created_at DESC, id DESC LIMIT $2"
+    );
+    c.all(&sql, &[&tenant, &limit]).await
+}
+
+pub async fn first_pending(c: &mut Conn, tenant: TenantId) -> Result<Option<Hostname>> {
+    c.first("SELECT hostname FROM domains WHERE tenant_id = $1 AND status = 'pending' LIMIT 1", &[&tenant])
+        .await
+}
+
+/// The holder's claim and its rivals'.
+pub async fn claims_on(c: &mut Conn, hostname: &Hostname) -> Result<Vec<Domain>> {
+    c.all(&format!("{ALL} WHERE hostname = $1 AND status <> 'suspended'"), &[hostname]).await
+}
+
+pub async fn holder(c: &mut Conn, hostname: &str) -> Result<Option<(Domain, Tenant)>> {
+    c.first(&format!("{ALL} {WITH_TENANT} WHERE hostname = $1 AND {HOLDS}"), &[&hostname]).await
+}
+
+/// Records that `tenant` claims a name under `registrable`, and tells whether any other tenant ever has.
+/// If so, the others' unfinished claims need their TXT token from now on, as the new one does.
+pub async fn note_claim(c: &mut Conn, registrable: &str, tenant: TenantId) -> Result<bool> {
+    let params: super::conn::Params = &[&registrable, &tenant];
+    c.run("INSERT INTO name_history VALUES ($1, $2) ON CONFLICT DO NOTHING", params).await?;
+    let sql = "SELECT tenant_id FROM name_history WHERE registrable = $1 AND tenant_id <> $2 LIMIT 1";
+    let shared = c.first::<String>(sql, params).await?.is_some();
+    if shared {
+        let sql = "UPDATE domains SET txt_required = TRUE WHERE registrable = $1 AND (tenant_id < $2 OR tenant_id > $2)
+                   AND status IN ('pending', 'failed') AND NOT txt_required";
+        c.run(sql, params).await?;
+    }
+    Ok(shared)
+}
+
+/// Whether the tenant has added at least `count` domains since `since`.
+pub async fn has_added(c: &mut Conn, tenant: TenantId, count: i64, since: Timestamp) -> Result<bool> {
+    let sql = "SELECT id FROM domains WHERE tenant_id = $1 AND created_at >= $2 LIMIT 1 OFFSET $3";
+    Ok(c.first::<String>(sql, &[&tenant, &since, &(count - 1)]).await?.is_some())
+}
+
+/// A name that Caddy should have.
+pub struct AtEdge {
+    pub id: DomainId,
+    pub hostname: Hostname,
+    /// If not, it gets a certificate but not yet the application.
+    pub active: bool,
+    pub provisioned: bool,
+}
+
+pub async fn at_edge(c: &mut Conn) -> Result<Vec<AtEdge>> {
+    let sql = format!(
+        "SELECT domains.id, hostname, domains.status = 'active', provisioned_at IS NOT NULL
+         FROM domains {WITH_TENANT} WHERE at_edge AND {SERVING}"
+    );
+    let rows: Vec<(DomainId, Hostname, bool, bool)> = c.all(&sql, &[]).await?;
+    Ok(rows
+        .into_iter()
+        .map(|(id, hostname, active, provisioned)| AtEdge { id, hostname, active, provisioned })
+        .collect())
+}
+
+pub async fn forget_provisioning(c: &mut Conn, tenant: TenantId) -> Result<()> {
+    c.run("UPDATE domains SET provisioned_at = NULL WHERE tenant_id = $1 AND at_edge", &[&tenant])
+        .await
+        .map(drop)
+}
+
+/// The holders among `hostnames` whose tenants are being served.
+pub async fn served_among(c: &mut Conn, hostnames: &[&str]) -> Result<Vec<Domain>> {
+    let sql = format!(
+        "{ALL} {WITH_TENANT} WHERE hostname IN ({}) AND {HOLDS} AND {SERVING}",
+        c.each_of_first_param()
+    );
+    c.all(&sql, &[&super::json_list(&hostnames)]).await
+}
+
+/// The names, claimed before `before`, that Cloudflare should have.
+pub async fn served_names(c: &mut Conn, before: Timestamp) -> Result<Vec<Hostname>> {
+    let sql = format!(
+        "SELECT hostname FROM domains {WITH_TENANT}
+         WHERE domains.status IN ('pending', 'active') AND NOT rival AND {SERVING} AND domains.created_at < $1"
+    );
+    c.all(&sql, &[&before]).await
+}
+
+/// Whether some claim's DNS is right and it is still not active.
+pub async fn any_awaiting_edge(c: &mut Conn) -> Result<bool> {
+    let sql = "SELECT id FROM domains WHERE status = 'pending' AND owned_at IS NOT NULL LIMIT 1";
+    Ok(c.first::<String>(sql, &[]).await?.is_some())
+}

@@ -1,0 +1,33 @@
+//! Rate limits of outside services, kept in the database so that all workers share them.
+
+use std::time::Duration;
+
+use super::Conn;
+use crate::{Result, Timestamp};
+
+/// Takes a turn at a gate that admits one per `spacing` and `burst` at once, or tells how long to wait.
+pub async fn pass(
+    c: &mut Conn,
+    name: &str,
+    spacing: Duration,
+    burst: u32,
+    now: Timestamp,
+) -> Result<Result<(), Duration>> {
+    let slack = spacing * burst.saturating_sub(1);
+    let sql = "INSERT INTO gates VALUES ($1, $2 + $3, 0) ON CONFLICT (name) DO UPDATE
+               SET booked_until = CASE WHEN gates.booked_until > $2 THEN gates.booked_until ELSE $2 END + $3
+               WHERE gates.booked_until <= $4 AND gates.closed_until <= $2";
+    if c.run(sql, &[&name, &now, &(Timestamp(0) + spacing), &(now + slack)]).await? > 0 {
+        return Ok(Ok(()));
+    }
+    let (booked, closed): (Timestamp, Timestamp) =
+        c.one("SELECT booked_until, closed_until FROM gates WHERE name = $1", &[&name]).await?;
+    Ok(Err((booked - slack).max(closed).since(now)))
+}
+
+/// Admits nobody before `until`.
+pub async fn close(c: &mut Conn, name: &str, until: Timestamp) -> Result<()> {
+    let sql = "INSERT INTO gates VALUES ($1, 0, $2)
+               ON CONFLICT (name) DO UPDATE SET closed_until = $2 WHERE gates.closed_until < $2";
+    c.run(sql, &[&name, &until]).await.map(drop)
+}

@@ -1,0 +1,74 @@
+use super::Conn;
+use super::column::FromRow;
+use super::conn::Params;
+use crate::Result;
+use crate::model::member::{Grant, Member, Membership, Role};
+use crate::model::tenant::Tenant;
+use crate::model::user::User;
+use crate::model::{MembershipId, TenantId, UserId};
+
+const WITH_ROLES: &str = "FROM memberships JOIN role_grants ON membership_id = memberships.id";
+/// Puts a person's default membership first, so that there is always exactly one.
+const DEFAULT_FIRST: &str =
+    "memberships.active DESC, coalesce(preferred_at, 0) DESC, memberships.created_at, memberships.id";
+
+/// `rest` must keep each membership's rows together.
+async fn with<T: FromRow>(c: &mut Conn, rest: &str, params: Params<'_>) -> Result<Vec<(Member, T)>> {
+    let rows: Vec<(Membership, Grant, T)> = c.all(&format!("{WITH_ROLES} {rest}"), params).await?;
+    let mut members: Vec<(Member, T)> = Vec::new();
+    for (membership, grant, other) in rows {
+        match members.last_mut().filter(|(member, _)| member.membership.id == membership.id) {
+            Some((member, _)) => member.roles.push(grant.role),
+            None => members.push((Member { membership, roles: vec![grant.role] }, other)),
+        }
+    }
+    members.iter_mut().for_each(|(member, _)| member.roles.sort());
+    Ok(members)
+}
+
+pub async fn find(c: &mut Conn, tenant: TenantId, user: UserId) -> Result<Option<Member>> {
+    let rest = "JOIN users ON users.id = user_id WHERE tenant_id = $1 AND user_id = $2";
+    Ok(with::<User>(c, rest, &[&tenant, &user]).await?.pop().map(|(member, _)| member))
+}
+
+/// The default membership comes first.
+pub async fn of_user(c: &mut Conn, user: UserId) -> Result<Vec<(Member, Tenant)>> {
+    let rest = format!("JOIN tenants ON tenants.id = tenant_id WHERE user_id = $1 ORDER BY {DEFAULT_FIRST}");
+    with(c, &rest, &[&user]).await
+}
+
+pub async fn of_tenant(c: &mut Conn, tenant: TenantId) -> Result<Vec<(Member, User)>> {
+    let rest = "JOIN users ON users.id = user_id WHERE tenant_id = $1 ORDER BY memberships.created_at, memberships.id";
+    with(c, rest, &[&tenant]).await
+}
+
+/// The tenant, with the roles that `user` can use in it. One query, because every request asks.
+pub async fn standing(
+    c: &mut Conn,
+    tenant: TenantId,
+    user: Option<UserId>,
+) -> Result<Option<(Tenant, Vec<Role>)>> {
+    let sql = format!(
+        "SELECT {}, role FROM tenants
+         LEFT JOIN memberships ON tenant_id = tenants.id AND user_id = $2 AND active
+         LEFT JOIN role_grants ON membership_id = memberships.id WHERE tenants.id = $1",
+        Tenant::columns()
+    );
+    let rows: Vec<(Tenant, Option<Role>)> = c.all(&sql, &[&tenant, &user]).await?;
+    let roles = rows.iter().filter_map(|(_, role)| *role).collect();
+    Ok(rows.into_iter().next().map(|(tenant, _)| (tenant, roles)))
+}
+
+/// The owners who can act, longest-standing first.
+pub async fn owners(c: &mut Conn, tenant: TenantId) -> Result<Vec<User>> {
+    let sql = format!(
+        "{WITH_ROLES} JOIN users ON users.id = user_id
+         WHERE tenant_id = $1 AND role = 'owner' AND memberships.active AND users.active
+         ORDER BY role_grants.created_at, role_grants.id"
+    );
+    c.all(&sql, &[&tenant]).await
+}
+
+pub async fn grants(c: &mut Conn, membership: MembershipId) -> Result<Vec<Grant>> {
+    c.all("FROM role_grants WHERE membership_id = $1", &[&membership]).await
+}

@@ -1,0 +1,31 @@
+//! All SQL. The same statements serve SQLite and PostgreSQL, except where `dialect` gives two.
+
+pub mod checks;
+pub mod column;
+mod conn;
+mod db;
+pub mod domains;
+pub mod events;
+pub mod facts;
+pub mod gates;
+pub mod members;
+pub mod queue;
+pub mod retention;
+pub mod signals;
+pub mod tasks;
+pub mod tenants;
+pub mod users;
+
+pub use conn::Conn;
+pub use db::Db;
+
+impl Conn {
+    /// A subquery that yields the strings in parameter `$1`, which is a JSON array.
+    fn each_of_first_param(&self) -> &'static str {
+        self.dialect("SELECT value FROM json_each($1)", "SELECT json_array_elements_text($1::json)")
+    }
+}
+
+fn json_list(items: &impl serde::Serialize) -> String {
+    serde_json::to_string(items).expect("plain data serializes")
+}

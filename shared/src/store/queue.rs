@@ -1,0 +1,77 @@
+//! The enqueueing side of apalis, and the few things that we read or delete in its tables.
+
+use apalis::prelude::TaskBuilder;
+
+use super::Conn;
+use super::conn::Link;
+use crate::jobs::{Delivery, Queue};
+use crate::{Error, Result, Timestamp};
+
+/// apalis compares `run_at` with the database's clock, and notifies only if it had passed when the
+/// transaction began. Backdating keeps either from delaying a job.
+const BACKDATE_SECONDS: i64 = 60;
+
+pub async fn push(tx: &mut Conn, queue: Queue, deliveries: &[Delivery]) -> Result<()> {
+    let run_at = (Timestamp::now().seconds() - BACKDATE_SECONDS).unsigned_abs();
+    let task =
+        |delivery| TaskBuilder::new(super::json_list(delivery).into_bytes()).run_at_timestamp(run_at).build();
+    let (queue, tasks): (_, Vec<_>) = (queue.to_string(), deliveries.iter().map(task).collect());
+    match &mut tx.link {
+        Link::Sqlite(tx) => push_sqlite(tx, &queue, &tasks).await,
+        Link::Postgres(tx) => match apalis_postgres::queries::push_tasks(&mut **tx, &queue, tasks).await {
+            Err(apalis_postgres::Error::Database(cause)) => Err(cause.into()),
+            other => other.map_err(Error::internal),
+        },
+        Link::Pool(_) => Err(Error::internal("enqueueing outside a transaction")),
+    }
+}
+
+fn push_sqlite<'a>(
+    conn: &'a mut sqlx::SqliteConnection,
+    queue: &'a str,
+    tasks: &'a [apalis_sqlite::SqliteTask],
+) -> futures::future::BoxFuture<'a, Result<()>> {
+    Box::pin(async move {
+        apalis_sqlite::queries::push_tasks::<sqlx::SqliteConnection>(conn, queue, tasks)
+            .await
+            .map_err(Error::internal)
+    })
+}
+
+fn jobs_table(c: &Conn) -> &'static str {
+    c.dialect("Jobs", "apalis.jobs")
+}
+
+/// The jobs that no worker has fetched yet.
+pub async fn depth(c: &mut Conn, queue: Queue) -> Result<i64> {
+    let sql = format!("SELECT count(*) FROM {} WHERE job_type = $1 AND status = 'Pending'", jobs_table(c));
+    c.one(&sql, &[&queue]).await
+}
+
+pub(super) async fn with_work(c: &mut Conn) -> Result<Vec<Queue>> {
+    let sql = format!("SELECT DISTINCT job_type FROM {} WHERE status = 'Pending'", jobs_table(c));
+    Ok(c.all::<String>(&sql, &[]).await?.iter().filter_map(|name| name.parse().ok()).collect())
+}
+
+/// The apalis workers heard from since `since`: name, queue and last heartbeat.
+pub async fn workers(c: &mut Conn, since: Timestamp) -> Result<Vec<(String, String, Timestamp)>> {
+    let sql = c.dialect(
+        "SELECT id, worker_type, last_seen * 1000 FROM Workers WHERE last_seen >= $1 ORDER BY id",
+        "SELECT id, worker_type, (extract(epoch FROM last_seen) * 1000)::bigint FROM apalis.workers
+         WHERE last_seen >= to_timestamp($1) ORDER BY id",
+    );
+    c.all(sql, &[&since.seconds()]).await
+}
+
+/// apalis never deletes finished jobs or departed workers. Their history is in our own tasks table.
+pub async fn tidy(c: &mut Conn, workers_before: Timestamp) -> Result<()> {
+    let jobs = jobs_table(c);
+    let finished = "status IN ('Done', 'Killed') OR (status <> 'Running' AND attempts >= max_attempts)";
+    c.run(&format!("DELETE FROM {jobs} WHERE {finished}"), &[]).await?;
+    let departed =
+        c.dialect("Workers WHERE last_seen < $1", "apalis.workers WHERE last_seen < to_timestamp($1)");
+    let sql = format!(
+        "DELETE FROM {departed} AND id NOT IN (SELECT lock_by FROM {jobs} WHERE lock_by IS NOT NULL)"
+    );
+    c.run(&sql, &[&workers_before.seconds()]).await.map(drop)
+}

@@ -1,0 +1,98 @@
+//! Tells a process when another has enqueued a job or added an event. Signals are hints: whoever
+//! gets one reads the tables, and one that is missed is made up for by [`Signal::Unknown`].
+
+use std::time::Duration;
+
+use sqlx::postgres::{PgListener, PgPoolOptions};
+use sqlx::{ConnectOptions, PgPool, SqlitePool};
+
+use super::{Db, events, queue};
+use crate::Result;
+use crate::jobs::Queue;
+use crate::model::TenantId;
+
+const JOB_CHANNEL: &str = "apalis::job::insert";
+/// SQLite cannot notify, so its change counter is read this often. Reading it touches no table.
+const SQLITE_POLL: Duration = Duration::from_millis(50);
+const RECONNECT: Duration = Duration::from_millis(500);
+/// After this much silence the PostgreSQL connection is tested.
+const SILENCE: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Topic {
+    Jobs,
+    Events,
+}
+
+pub enum Signal {
+    Job(Queue),
+    Event(TenantId),
+    /// Anything may have happened.
+    Unknown,
+}
+
+/// Runs until it is dropped, reconnecting as needed.
+pub async fn listen(db: &Db, topic: Topic, notify: impl Fn(Signal) + Send + Sync) {
+    loop {
+        let ended = match db {
+            Db::Sqlite { readers, .. } => poll_sqlite(db, readers, topic, &notify).await,
+            Db::Postgres(pool) => listen_postgres(pool, topic, &notify).await,
+        };
+        if let Err(cause) = ended {
+            tracing::debug!(%cause, "not listening for changes");
+        }
+        tokio::time::sleep(RECONNECT).await;
+    }
+}
+
+async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) + Sync)) -> Result<()> {
+    let own = PgPoolOptions::new().max_connections(1).acquire_timeout(Duration::from_secs(2));
+    let mut listener =
+        PgListener::connect_with(&own.connect_lazy_with((*pool.connect_options()).clone())).await?;
+    listener.listen(if topic == Topic::Jobs { JOB_CHANNEL } else { events::CHANNEL }).await?;
+    notify(Signal::Unknown);
+    loop {
+        let Ok(received) = tokio::time::timeout(SILENCE, listener.try_recv()).await else {
+            match tokio::time::timeout(SILENCE, sqlx::query("SELECT 1").execute(&mut listener)).await {
+                Ok(Ok(_)) => continue,
+                _ => return Ok(()),
+            }
+        };
+        let Some(message) = received? else { return Ok(()) };
+        let signal = match topic {
+            Topic::Events => message.payload().parse().ok().map(Signal::Event),
+            Topic::Jobs => serde_json::from_str::<serde_json::Value>(message.payload())
+                .ok()
+                .and_then(|job| job["job_type"].as_str()?.parse().ok())
+                .map(Signal::Job),
+        };
+        notify(signal.unwrap_or(Signal::Unknown));
+    }
+}
+
+async fn poll_sqlite(
+    db: &Db,
+    pool: &SqlitePool,
+    topic: Topic,
+    notify: &(impl Fn(Signal) + Sync),
+) -> Result<()> {
+    let mut own = pool.connect_options().connect().await?;
+    let mut position: i64 = db.conn().one("SELECT coalesce(max(position), 0) FROM events", &[]).await?;
+    let mut version = None;
+    notify(Signal::Unknown);
+    loop {
+        let current: i64 = sqlx::query_scalar("PRAGMA data_version").fetch_one(&mut own).await?;
+        if version.replace(current) != Some(current) {
+            if topic == Topic::Jobs {
+                queue::with_work(&mut db.conn()).await?.into_iter().map(Signal::Job).for_each(notify);
+            } else {
+                let sql = "SELECT tenant_id, position FROM events WHERE position > $1 ORDER BY position";
+                for (tenant, at) in db.conn().all::<(TenantId, i64)>(sql, &[&position]).await? {
+                    position = at;
+                    notify(Signal::Event(tenant));
+                }
+            }
+        }
+        tokio::time::sleep(SQLITE_POLL).await;
+    }
+}

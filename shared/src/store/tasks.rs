@@ -1,0 +1,126 @@
+//! The ledger of jobs. A task is opened once, and apalis delivers each of its attempts.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::column::{FromRow, Record};
+use super::conn::insert_sql;
+use super::{Conn, queue};
+use crate::jobs::{Delivery, Job, LEASE, Queue};
+use crate::model::task::{Attempts, Task, TaskState};
+use crate::model::{Page, TaskId};
+use crate::{Result, Timestamp};
+
+/// apalis itself recovers a job from a dead worker. This is the net below that, and it is long so
+/// that a backlog is not enqueued twice.
+const QUEUED_LEASE: Duration = Duration::from_mins(5);
+
+/// Names the run of a task that will see everything committed with the ticket.
+#[derive(Clone, Copy, Debug)]
+pub struct Ticket {
+    pub task: TaskId,
+    run: i64,
+}
+
+pub(super) async fn open(tx: &mut Conn, job: &Job, deadline: Option<Timestamp>) -> Result<Ticket> {
+    let now = Timestamp::now();
+    let new = Task {
+        id: TaskId::generate(),
+        kind: job.kind().into(),
+        queue: job.queue().to_string(),
+        payload: job.payload(),
+        state: TaskState::Queued,
+        due_at: Some(now + QUEUED_LEASE),
+        ready_at: now,
+        deadline_at: deadline,
+        rerun: false,
+        runs_started: 0,
+        runs_finished: 0,
+        failures: 0,
+        attempts: Attempts::default(),
+        error: None,
+        request_id: crate::trace::current_id(),
+        created_at: now,
+        finished_at: None,
+    };
+    let sql = format!(
+        "{} ON CONFLICT (payload) WHERE due_at IS NOT NULL DO UPDATE
+         SET rerun = TRUE, deadline_at = excluded.deadline_at, request_id = excluded.request_id
+         RETURNING id, state, runs_started",
+        insert_sql::<Task>()
+    );
+    let (task, state, started): (TaskId, TaskState, i64) = tx.one(&sql, &new.params()).await?;
+    if state == TaskState::Waiting {
+        let sql = "UPDATE tasks SET state = 'queued', due_at = $2, ready_at = $3 WHERE id = $1";
+        tx.run(sql, &[&task, &new.due_at, &now]).await?;
+    }
+    if task == new.id || state == TaskState::Waiting {
+        queue::push(tx, job.queue(), &[Delivery::Task { task }]).await?;
+    }
+    Ok(Ticket { task, run: started + 1 })
+}
+
+/// Hands a task that is being written anyway straight to the queue.
+pub async fn requeue(tx: &mut Conn, task: &mut Task, now: Timestamp) -> Result<()> {
+    (task.state, task.due_at, task.ready_at) = (TaskState::Queued, Some(now + QUEUED_LEASE), now);
+    match task.queue.parse() {
+        Ok(queue) => queue::push(tx, queue, &[Delivery::Task { task: task.id }]).await,
+        Err(_) => Ok(()),
+    }
+}
+
+/// Enqueues the tasks whose wait is over or whose attempt was lost. Returns how many.
+pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<usize> {
+    let sql = format!(
+        "UPDATE tasks SET state = 'queued', due_at = $3
+         WHERE id IN (SELECT id FROM tasks WHERE due_at <= $1 ORDER BY due_at LIMIT $2 {}) RETURNING id, queue",
+        tx.dialect("", "FOR UPDATE SKIP LOCKED")
+    );
+    let due: Vec<(TaskId, String)> = tx.all(&sql, &[&now, &limit, &(now + QUEUED_LEASE)]).await?;
+    let mut by_queue = BTreeMap::<Queue, Vec<Delivery>>::new();
+    for (task, queue) in &due {
+        // A queue that only a newer release knows is left for that release's scheduler.
+        if let Ok(queue) = queue.parse() {
+            by_queue.entry(queue).or_default().push(Delivery::Task { task: *task });
+        }
+    }
+    for (queue, deliveries) in by_queue {
+        queue::push(tx, queue, &deliveries).await?;
+    }
+    Ok(due.len())
+}
+
+/// Starts an attempt. A delivery that comes twice, or for a task that has moved on, gets `None`.
+pub async fn claim(c: &mut Conn, id: TaskId, now: Timestamp) -> Result<Option<Task>> {
+    let sql = format!(
+        "UPDATE tasks SET state = 'running', due_at = $2, rerun = FALSE, runs_started = runs_started + 1
+         WHERE id = $1 AND state = 'queued' RETURNING {}",
+        Task::columns()
+    );
+    c.first(&sql, &[&id, &(now + LEASE)]).await
+}
+
+pub async fn has_run(c: &mut Conn, ticket: Ticket) -> Result<bool> {
+    let sql = "SELECT runs_finished >= $2 OR due_at IS NULL FROM tasks WHERE id = $1";
+    Ok(c.first(sql, &[&ticket.task, &ticket.run]).await?.unwrap_or(true))
+}
+
+pub async fn find_open(c: &mut Conn, job: &Job) -> Result<Option<Task>> {
+    c.first("FROM tasks WHERE payload = $1 AND due_at IS NOT NULL", &[&job.payload()]).await
+}
+
+#[derive(Default)]
+pub struct Filter {
+    pub state: Option<TaskState>,
+    pub queue: Option<Queue>,
+    /// Only those whose latest attempt failed.
+    pub troubled: bool,
+}
+
+/// Newest first.
+pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<Vec<Task>> {
+    let sql = "FROM tasks WHERE ($1 IS NULL OR state = $1) AND ($2 IS NULL OR queue = $2)
+                 AND (NOT $3 OR (error IS NOT NULL AND state <> 'cancelled'))
+               ORDER BY created_at DESC, id DESC LIMIT $4 OFFSET $5";
+    c.all(sql, &[&filter.state, &filter.queue, &filter.troubled, &page.size, &page.offset()]).await
+}

@@ -1,0 +1,60 @@
+use super::Conn;
+use super::column::Param;
+use crate::Result;
+use crate::model::policy::PaymentPolicy;
+use crate::model::tenant::{Subdomain, Tenant, TenantKind, TenantStatus};
+use crate::model::{Page, TenantId, word_enum};
+
+word_enum! {
+    #[derive(Default)]
+    #[schema(as = TenantSort)]
+    Sort { #[default] CreatedAt, StoreName, Status }
+}
+
+#[derive(Default)]
+pub struct Filter {
+    /// Empty for any.
+    pub statuses: Vec<TenantStatus>,
+    pub kind: Option<TenantKind>,
+    /// A piece of the name, the slug or the owner's address.
+    pub search: Option<String>,
+    pub sort: Sort,
+    pub ascending: bool,
+}
+
+/// A page of tenants, and how many there are in all.
+pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tenant>, i64)> {
+    let matching = format!(
+        "FROM tenants LEFT JOIN users ON users.id = owner_id
+         WHERE ($1 = '[]' OR status IN ({})) AND ($2 IS NULL OR kind = $2)
+           AND ($3 IS NULL OR lower(tenants.name) LIKE lower($3) ESCAPE '!'
+                OR slug LIKE lower($3) ESCAPE '!' OR email LIKE lower($3) ESCAPE '!')",
+        c.each_of_first_param()
+    );
+    let literal =
+        |text: &String| format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_"));
+    let (statuses, search) = (super::json_list(&filter.statuses), filter.search.as_ref().map(literal));
+    let params: [&dyn Param; _] = [&statuses, &filter.kind, &search, &page.size, &page.offset()];
+    let total = c.one(&format!("SELECT count(*) {matching}"), &params[..3]).await?;
+    let column = match filter.sort {
+        Sort::CreatedAt => "tenants.created_at",
+        Sort::StoreName => "lower(tenants.name)",
+        Sort::Status => "status",
+    };
+    let order = if filter.ascending { "ASC" } else { "DESC" };
+    let sql = format!("{matching} ORDER BY {column} {order}, tenants.id {order} LIMIT $4 OFFSET $5");
+    Ok((c.all(&sql, &params).await?, total))
+}
+
+pub async fn by_subdomain(c: &mut Conn, label: &str) -> Result<Option<Tenant>> {
+    c.first("FROM subdomains JOIN tenants ON tenants.id = tenant_id WHERE label = $1", &[&label]).await
+}
+
+/// Oldest first, which is the one that the slug names.
+pub async fn subdomains(c: &mut Conn, tenant: TenantId) -> Result<Vec<Subdomain>> {
+    c.all("FROM subdomains WHERE tenant_id = $1 ORDER BY created_at, id", &[&tenant]).await
+}
+
+pub async fn payment_policy(c: &mut Conn, tenant: TenantId) -> Result<Option<PaymentPolicy>> {
+    c.first("FROM payment_policies WHERE tenant_id = $1", &[&tenant]).await
+}

@@ -1,0 +1,26 @@
+use super::Conn;
+use crate::model::user::User;
+use crate::model::{Email, UserId};
+use crate::{Result, Timestamp};
+
+pub async fn by_email(c: &mut Conn, email: &Email) -> Result<Option<User>> {
+    c.first("FROM users WHERE email = $1", &[email]).await
+}
+
+pub async fn by_session(c: &mut Conn, token_hash: &str, now: Timestamp) -> Result<Option<User>> {
+    let sql =
+        "FROM sessions JOIN users ON users.id = user_id WHERE token_hash = $1 AND expires_at > $2 AND active";
+    c.first(sql, &[&token_hash, &now]).await
+}
+
+pub async fn first_admin(c: &mut Conn) -> Result<Option<User>> {
+    c.first("FROM users WHERE is_admin AND active ORDER BY created_at LIMIT 1", &[]).await
+}
+
+pub async fn end_session(c: &mut Conn, token_hash: &str) -> Result<()> {
+    c.run("DELETE FROM sessions WHERE token_hash = $1", &[&token_hash]).await.map(drop)
+}
+
+pub async fn end_sessions(c: &mut Conn, user: UserId) -> Result<()> {
+    c.run("DELETE FROM sessions WHERE user_id = $1", &[&user]).await.map(drop)
+}

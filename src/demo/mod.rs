@@ -1,0 +1,82 @@
+//! `tenantry demo`: the real API and worker in a throwaway folder, with DNS and an edge on loopback.
+
+mod caddy;
+mod client;
+mod stage;
+mod zone;
+
+use std::time::Instant;
+
+use client::Client;
+use serde_json::{Value, json};
+use stage::Stage;
+
+const SHOP: &str = "shop.customer.test";
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// End once the first domain is live, instead of leaving the dashboard open
+    #[arg(long)]
+    exit: bool,
+}
+
+struct Narrator(Instant);
+
+impl Narrator {
+    fn say(&self, text: impl std::fmt::Display) {
+        println!("{:>6.2} s  {text}", self.0.elapsed().as_secs_f64());
+    }
+}
+
+pub async fn run(options: &Options) -> anyhow::Result<()> {
+    let stop = crate::process::stop_signal(false)?;
+    let narrator = Narrator(Instant::now());
+    let mut stage = Stage::start().await?;
+    let result = stop.run_until_cancelled(tell(&stage, &narrator, options)).await;
+    stage.stop().await;
+    result.unwrap_or(Ok(()))
+}
+
+async fn tell(stage: &Stage, narrator: &Narrator, _options: &Options) -> anyhow::Result<()> {
+    let api = Client::log_in(stage).await?;
+    narrator.say(format!("The API ({}), a worker and a DNS server are running.", stage.url));
+    let tenant =
+        api.post("/api/tenants", json!({ "slug": "corner-bakery", "displayName": "Corner Bakery" })).await?;
+    let tenant = format!("/api/tenants/{}", text(&tenant["id"]));
+    api.post(&format!("{tenant}/activate"), json!({})).await?;
+    go_live(stage, &api, &tenant, narrator).await
+}
+
+async fn go_live(stage: &Stage, api: &Client, tenant: &str, narrator: &Narrator) -> anyhow::Result<()> {
+    let domain = api.post(&format!("{tenant}/domains"), json!({ "hostname": SHOP })).await?;
+    let path = format!("{tenant}/domains/{}", text(&domain["id"]));
+    narrator.say(format!("The tenant Corner Bakery adds {SHOP}. It is {}.", text(&domain["status"])));
+
+    let problem = api.wait(&path, |domain| domain["problems"][0].is_object()).await?["problems"][0].take();
+    narrator.say(format!("{}: {}", text(&problem["code"]), text(&problem["message"])));
+    narrator.say(format!("Fix: {}", text(&problem["fix"])));
+
+    let record = &domain["records"][0];
+    let line = format!("{} {} {}.", text(&record["host"]), text(&record["type"]), text(&record["value"]));
+    stage.zone.append(&line).await?;
+    let published = Instant::now();
+    narrator.say(format!("The customer publishes it: {line}"));
+    api.wait(&path, |domain| domain["status"] == "active").await?;
+    narrator.say(format!(
+        "The domain is active, {:.2} s after the record appeared.",
+        published.elapsed().as_secs_f64()
+    ));
+
+    let Some(edge) = &stage.edge else {
+        narrator.say("To see HTTPS too, install Caddy (`apt install caddy` or `brew install caddy`) and run this again.");
+        return Ok(());
+    };
+    let live = api.wait(&path, |domain| domain["tlsStatus"] == "issued").await?;
+    narrator.say(format!("Its certificate is issued, by {}.", text(&live["certificate"]["issuer"])));
+    narrator.say(format!("GET https://{SHOP}:{}/ answers: {}", edge.port, edge.visit(SHOP).await?));
+    Ok(())
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}

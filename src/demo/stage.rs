@@ -1,0 +1,76 @@
+//! Starts and stops everything that the demo runs.
+
+use std::net::{Ipv4Addr, TcpListener};
+
+use secrecy::ExposeSecret;
+use tenantry_shared::config::Config;
+use tenantry_shared::model::Email;
+use tenantry_shared::passwords::NewPassword;
+use tenantry_shared::{App, cases, secrets};
+use tokio::process::Child;
+
+use super::caddy::Edge;
+use super::zone::{EDGE_NAME, Zone};
+use crate::process;
+
+pub const ADMIN: &str = "admin@platform.test";
+
+pub struct Stage {
+    pub url: String,
+    pub password: String,
+    pub zone: Zone,
+    /// `None` without Caddy.
+    pub edge: Option<Edge>,
+    children: Vec<Child>,
+    _folder: tempfile::TempDir,
+}
+
+pub fn free_port() -> anyhow::Result<u16> {
+    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
+}
+
+impl Stage {
+    pub async fn start() -> anyhow::Result<Self> {
+        let folder = tempfile::Builder::new().prefix("tenantry-demo-").tempdir()?;
+        let (zone, edge) = (Zone::serve().await?, Edge::start(folder.path()).await?);
+        let port = free_port()?;
+        let mut settings = vec![
+            ("PORT", port.to_string()),
+            ("TENANTRY_DATA_DIR", folder.path().join("data").display().to_string()),
+            ("TENANTRY_LOG_LEVEL", "error".into()),
+            ("TENANTRY_BASE_DOMAIN", "platform.test".into()),
+            ("TENANTRY_CNAME_TARGET", EDGE_NAME.into()),
+            ("TENANTRY_DNS_RESOLVERS", zone.address.to_string()),
+            ("TENANTRY_DNS_AUTHORITATIVE_PORT", zone.address.port().to_string()),
+            ("TENANTRY_ALLOW_NETWORKS", "127.0.0.1".into()),
+            ("TENANTRY_TLS_PORT", edge.as_ref().map_or_else(free_port, |edge| Ok(edge.port))?.to_string()),
+            ("TENANTRY_HTTP_PORT", free_port()?.to_string()),
+            // Nothing listens there: the demo never leaves this machine.
+            ("TENANTRY_TELEGRAM_API_URL", format!("http://127.0.0.1:{}", free_port()?)),
+            ("TENANTRY_RECHECK_INTERVAL", "5s".into()),
+            ("TENANTRY_CONFIRM_AFTER", "3s".into()),
+        ];
+        settings.extend(edge.iter().flat_map(Edge::settings));
+
+        let values = settings.iter().map(|(name, value)| (*name, value.as_str()));
+        let app = App::open(Config::from_values(values).map_err(anyhow::Error::msg)?)?;
+        app.db.migrate().await?;
+        let password = secrets::new_token().expose_secret()[..16].to_owned();
+        cases::sessions::create_admin(&app, Email::parse(ADMIN)?, NewPassword::parse(&password)?).await?;
+        app.db.close().await;
+
+        let start = |role| {
+            anyhow::Ok(
+                process::role(role)?.env_clear().envs(settings.clone()).current_dir(folder.path()).spawn()?,
+            )
+        };
+        let children = vec![start("api")?, start("worker")?];
+        Ok(Self { url: app.config.web.local_url(), password, zone, edge, children, _folder: folder })
+    }
+
+    pub async fn stop(&mut self) {
+        for child in self.children.iter_mut().chain(self.edge.iter_mut().map(|edge| &mut edge.process)) {
+            process::stop(child).await;
+        }
+    }
+}

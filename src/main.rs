@@ -1,0 +1,94 @@
+//! The command line: parse, wire up, start.
+
+mod admin;
+mod check;
+mod demo;
+mod logging;
+mod process;
+mod roles;
+mod supervise;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tenantry_shared::App;
+use tenantry_shared::config::Config;
+use tenantry_shared::jobs::Queue;
+use tenantry_shared::model::parse_word;
+
+/// Takes a SaaS tenant from sign-up to live.
+///
+/// With no command, migrates the database and runs the API and a worker as two processes.
+/// Settings come from the environment or from .env.
+#[derive(Parser)]
+#[command(version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// Stop when standard input closes, so that no child outlives a parent that was killed.
+    #[arg(long, global = true, hide = true)]
+    child: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve the HTTP API and the pages
+    Api,
+    /// Run jobs
+    Worker {
+        /// Take only these: urgent, dns, tls, edge, mail, telegram, webhooks, upkeep
+        #[arg(long, value_delimiter = ',', value_parser = parse_word::<Queue>)]
+        queues: Vec<Queue>,
+    },
+    /// Bring the database's schema up to date
+    Migrate,
+    /// Take a domain live on this machine alone, with no domain and no network
+    Demo(demo::Options),
+    /// Diagnose a domain's DNS and certificate, without a database
+    Check(check::Options),
+    /// Manage platform admins
+    #[command(subcommand)]
+    Admin(admin::Command),
+}
+
+/// The status for a mistake in the settings, or a failure to do the job at all.
+const TROUBLE: u8 = 2;
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let runtime = tokio::runtime::Runtime::new().expect("the system has threads to give");
+    let result = runtime.block_on(run(cli));
+    // A thread may still be blocked on standard input.
+    runtime.shutdown_background();
+    result.unwrap_or_else(|cause| {
+        eprintln!("error: {cause}");
+        ExitCode::from(TROUBLE)
+    })
+}
+
+async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
+    process::prepare();
+    // The demo takes nothing from the environment.
+    if let Some(Command::Demo(options)) = &cli.command {
+        return demo::run(options).await.map(|()| ExitCode::SUCCESS);
+    }
+    let config = Config::from_env().map_err(anyhow::Error::msg)?;
+    logging::start(&config);
+    if let Some(Command::Check(options)) = &cli.command {
+        return check::run(config, options).await;
+    }
+    let app = App::open(config)?;
+    match cli.command {
+        None => supervise::run(&app).await?,
+        Some(Command::Api) => roles::api(&app, cli.child).await?,
+        Some(Command::Worker { queues }) => roles::worker(&app, queues, cli.child).await?,
+        Some(Command::Migrate) => {
+            app.db.migrate().await?;
+            println!("The database is up to date.");
+        }
+        Some(Command::Admin(command)) => admin::run(&app, command).await?,
+        Some(Command::Demo(_) | Command::Check(_)) => unreachable!("handled above"),
+    }
+    tokio::time::timeout(std::time::Duration::from_secs(1), app.db.close()).await.ok();
+    Ok(ExitCode::SUCCESS)
+}

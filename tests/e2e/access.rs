@@ -1,0 +1,135 @@
+//! Every route, tried by every kind of caller.
+
+use crate::support::client::Tenant;
+use crate::support::*;
+
+on_both!(every_route_admits_exactly_its_callers, an_id_from_another_tenant_is_not_found);
+
+const ROLES: [&str; 6] = ["owner", "manager", "developer", "finance", "support", "member"];
+const PUBLIC: &str = "anonymous stranger admin owner manager developer finance support member";
+const LOGGED_IN: &str = "stranger admin owner manager developer finance support member";
+const MEMBERS: &str = "admin owner manager developer finance support member";
+const OWNER: &str = "admin owner";
+const BUILDERS: &str = "admin owner developer";
+const ADMIN: &str = "admin";
+/// Routes about the caller's own tenant. The stranger owns one too.
+const ANY_OWNER: &str = "stranger owner";
+
+/// A new route joins this table, or the test fails.
+const ROUTES: &[(&str, &str)] = &[
+    ("GET /healthz", PUBLIC),
+    ("GET /readyz", PUBLIC),
+    ("GET /api/caddy/ask", PUBLIC),
+    ("GET /.well-known/tenantry-edge", PUBLIC),
+    ("POST /api/auth/login", PUBLIC),
+    ("POST /api/auth/logout", LOGGED_IN),
+    ("GET /api/auth/me", LOGGED_IN),
+    ("POST /api/tenants", LOGGED_IN),
+    ("GET /api/tenants", ADMIN),
+    ("GET /api/tenants/{tenantId}", MEMBERS),
+    ("PATCH /api/tenants/{tenantId}", OWNER),
+    ("POST /api/tenants/{tenantId}/suspend", ADMIN),
+    ("POST /api/tenants/{tenantId}/activate", ADMIN),
+    ("GET /api/tenants/{tenantId}/members", MEMBERS),
+    ("POST /api/tenants/{tenantId}/roles", OWNER),
+    ("DELETE /api/tenants/{tenantId}/roles", OWNER),
+    ("GET /api/tenants/{tenantId}/events", MEMBERS),
+    ("POST /api/tenants/{tenantId}/domains", OWNER),
+    ("GET /api/tenants/{tenantId}/domains", MEMBERS),
+    ("GET /api/tenants/{tenantId}/domains/{domainId}", MEMBERS),
+    ("POST /api/tenants/{tenantId}/domains/{domainId}/verify", BUILDERS),
+    ("POST /api/tenants/{tenantId}/domains/{domainId}/tls-check", BUILDERS),
+    ("DELETE /api/tenants/{tenantId}/domains/{domainId}", OWNER),
+    ("POST /api/tenant/domain", ANY_OWNER),
+    ("GET /api/tenant/domain/status", ANY_OWNER),
+    ("DELETE /api/tenant/domain", ANY_OWNER),
+    // routes
+];
+
+/// Each operation in the OpenAPI document, as `METHOD path`, with its description.
+pub async fn operations(stack: &Stack) -> Vec<(String, Value)> {
+    let document = stack.anyone.get("/openapi.json").await.is(200);
+    let of_path = |(path, item): (&String, &Value)| {
+        let methods = item.as_object().unwrap().iter();
+        methods
+            .map(|(method, operation)| (format!("{} {path}", method.to_uppercase()), operation.clone()))
+            .collect::<Vec<_>>()
+    };
+    document["paths"].as_object().unwrap().iter().flat_map(of_path).collect()
+}
+
+/// Fills a path's parameters from `known`, and the others with an id that names nothing.
+pub fn fill(path: &str, known: &[(&str, &str)]) -> String {
+    let part = |part: &str| match part.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) {
+        Some(name) => known
+            .iter()
+            .find(|known| known.0 == name)
+            .map_or_else(|| uuid::Uuid::new_v4().to_string(), |known| known.1.into()),
+        None => part.to_owned(),
+    };
+    path.split('/').map(part).collect::<Vec<_>>().join("/")
+}
+
+async fn cast(stack: &Stack) -> (Tenant, Vec<(&'static str, Client)>) {
+    let tenant = stack.tenant("owner").await;
+    stack.set_status(&tenant, "activate").await;
+    let mut callers =
+        vec![("anonymous", stack.anyone.clone()), ("stranger", stack.tenant("stranger").await.owner)];
+    for role in &ROLES[1..] {
+        let person = stack.person(role).await;
+        tenant.grant(&person, role).await;
+        callers.push((role, person));
+    }
+    callers.extend([("owner", tenant.owner.clone()), ("admin", stack.admin().await)]);
+    (tenant, callers)
+}
+
+async fn every_route_admits_exactly_its_callers(db: Kind) {
+    let stack = Stack::start(db, Settings::default()).await;
+    let mut described: Vec<_> = operations(&stack).await.into_iter().map(|(route, _)| route).collect();
+    described.retain(|route| !ROUTES.iter().any(|listed| listed.0 == route));
+    assert_eq!(described, [""; 0], "routes missing from the table");
+
+    let (tenant, callers) = cast(&stack).await;
+    let claim = tenant.add("shop.customer.test").await;
+    let known = [("tenantId", tenant.id.as_str()), ("domainId", text(&claim.added["id"]))];
+    let mut wrong = Vec::new();
+    for (route, admitted) in ROUTES {
+        let (method, path) = route.split_once(' ').unwrap();
+        for (name, caller) in &callers {
+            let caller = if route.ends_with("logout") && caller.token.is_some() {
+                &stack.log_in_again(caller).await
+            } else {
+                caller
+            };
+            let reply = caller.send(method, &fill(path, &known), Value::Null).await;
+            let right = match (admitted.split(' ').any(|one| one == *name), *name) {
+                (true, _) => {
+                    ![401, 403, 405, 500, 503].contains(&reply.status)
+                        && !reply.text.contains("no such route")
+                }
+                (false, "anonymous") => reply.status == 401,
+                (false, _) => reply.status == 403 || (admitted.is_empty() && reply.status == 401),
+            };
+            if !right {
+                wrong.push(format!("{route} as {name}: {} {}", reply.status, reply.text));
+            }
+        }
+    }
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+async fn an_id_from_another_tenant_is_not_found(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (mine, theirs) = (stack.tenant("mine").await, stack.tenant("theirs").await);
+    let claim = theirs.add("shop.customer.test").await;
+    let known = [("tenantId", mine.id.as_str()), ("domainId", text(&claim.added["id"]))];
+    let before = stack.dump().await;
+    for (route, _) in
+        ROUTES.iter().filter(|(route, _)| route.contains("{tenantId}") && route.matches("Id}").count() > 1)
+    {
+        let (method, path) = route.split_once(' ').unwrap();
+        assert_eq!(mine.owner.send(method, &fill(path, &known), Value::Null).await.status, 404, "{route}");
+    }
+    assert_eq!(stack.dump().await, before);
+}

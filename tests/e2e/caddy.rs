@@ -1,0 +1,144 @@
+//! From one API call to live HTTPS, through a real Caddy and a real CA.
+
+use crate::support::caddy::Edge;
+use crate::support::dns::{EDGE_HOST, TLS_PORT};
+use crate::support::*;
+
+on_both!(
+    lab: a_domain_goes_live_and_stops_with_its_tenant_or_its_removal,
+    on_demand_needs_no_write_and_stops_serving_a_stored_certificate,
+    routes_return_after_a_restart_and_are_otherwise_left_alone,
+    workers_adding_and_removing_at_once_touch_nothing_else,
+    a_customer_may_keep_a_proxy_in_front,
+);
+
+const SHOP: &str = "shop.customer.test";
+
+async fn live_then_stopped(db: Kind, mode: &'static str) -> Edge {
+    let dns = Dns::start().await;
+    let edge = Edge::start(&dns, mode).await;
+    let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
+    let tenant = stack.tenant("shop").await;
+    let claim = tenant.add(SHOP).await;
+    claim.shows("record_missing").await;
+    assert!(!edge.serves(SHOP).await);
+
+    dns.point("shop").await;
+    let live = claim.goes_live().await;
+    assert!(text(&live["certificate"]["issuer"]).contains("Pebble") && codes(&live).is_empty(), "{live}");
+    assert_eq!(
+        edge.curl(SHOP, "/cart?a=1", &["-d", "&body"]).await,
+        format!("application for {SHOP}/cart?a=1&body")
+    );
+
+    stack.set_status(&tenant, "suspend").await;
+    edge.await_serving(SHOP, false).await;
+    stack.set_status(&tenant, "activate").await;
+    edge.await_serving(SHOP, true).await;
+    claim.remove().await;
+    edge.await_serving(SHOP, false).await;
+    edge
+}
+
+async fn a_domain_goes_live_and_stops_with_its_tenant_or_its_removal(db: Kind) {
+    let edge = live_then_stopped(db, "caddy").await;
+    assert_eq!((edge.writes(), edge.routes().await.len()), (4, 0));
+}
+
+async fn on_demand_needs_no_write_and_stops_serving_a_stored_certificate(db: Kind) {
+    assert_eq!(live_then_stopped(db, "caddy-on-demand").await.writes(), 0);
+}
+
+async fn routes_return_after_a_restart_and_are_otherwise_left_alone(db: Kind) {
+    let dns = Dns::start().await;
+    dns.point("shop").await;
+    let mut edge = Edge::prepare(&dns, "caddy").await;
+    edge.config["apps"]["http"]["servers"]["edge"].as_object_mut().unwrap().remove("routes");
+    let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
+    let claim = stack.tenant("shop").await.add(SHOP).await;
+    assert!(claim.shows("edge_unavailable").await.contains("Your DNS needs no change"));
+    edge.restart().await;
+    assert_eq!(codes(&claim.goes_live().await), [""; 0]);
+
+    edge.restart().await;
+    edge.await_serving(SHOP, true).await;
+    let reads = edge.reads();
+    claim.verify().await;
+    until(async || edge.reads(), |now| *now > reads).await;
+    pause(300).await;
+    assert_eq!(edge.writes(), 2);
+}
+
+async fn workers_adding_and_removing_at_once_touch_nothing_else(db: Kind) {
+    let dns = Dns::start().await;
+    dns.point("*").await;
+    let mut edge = Edge::prepare(&dns, "caddy").await;
+    let theirs = [
+        json!({ "@id": "theirs", "match": [{ "host": ["own.customer.test"] }], "handle": [{ "handler": "static_response", "body": "own" }] }),
+        json!({ "handle": [{ "handler": "static_response", "body": "catch-all" }] }),
+    ];
+    edge.config["apps"]["http"]["servers"]["edge"]["routes"] = json!(theirs);
+    edge.restart().await;
+    let mut stack = Stack::start(db, dns.settings().and(edge.settings())).await;
+    stack.start_worker(&[]).await;
+    stack.start_worker(&[]).await;
+    let tenant = &stack.tenant("shop").await;
+    tenant.add(SHOP).await.goes_live().await;
+    assert!(edge.serves(SHOP).await);
+
+    let churn = |n: usize| async move {
+        let claim = tenant.add(&format!("n{n:02}.customer.test")).await;
+        claim.becomes("active").await;
+        if n % 2 == 1 {
+            claim.remove().await;
+        }
+    };
+    futures::future::join_all((0..24).map(churn)).await;
+    tenant.add("own.customer.test").await.shows("edge_rejected").await;
+    let kept = (0..24).step_by(2).map(|n| format!("n{n:02}.customer.test"));
+    let expected: Vec<_> = kept.chain(["own.customer.test".into(), SHOP.into()]).collect();
+    until(async || edge.hosts().await, |hosts| *hosts == expected).await;
+    assert_eq!(edge.routes().await[1..], theirs);
+}
+
+/// Like Cloudflare's proxy, it hides the origin. It passes connections on to `origin`.
+async fn proxy(at: std::net::SocketAddr, origin: std::net::SocketAddr) -> Served {
+    let listener = tokio::net::TcpListener::bind(at).await.unwrap();
+    Served::new(tokio::spawn(async move {
+        while let Ok((mut visitor, _)) = listener.accept().await {
+            tokio::spawn(async move {
+                tokio::io::copy_bidirectional(
+                    &mut visitor,
+                    &mut tokio::net::TcpStream::connect(origin).await?,
+                )
+                .await
+            });
+        }
+    }))
+}
+
+async fn a_customer_may_keep_a_proxy_in_front(db: Kind) {
+    let dns = Dns::start().await;
+    let edge = Edge::start(&dns, "caddy").await;
+    let (ours, astray) = (dns.block.at(20, TLS_PORT), dns.block.at(21, TLS_PORT));
+    let _proxy = proxy(ours, dns.block.at(EDGE_HOST, TLS_PORT)).await;
+    let _plain = proxy(dns.block.at(20, dns::HTTP_PORT), dns.block.at(EDGE_HOST, dns::HTTP_PORT)).await;
+    let empty_200 = certificates::TlsServer::start(astray).await;
+    empty_200.present(Some(certificates::Authority::new().issue("astray.customer.test", 1)));
+    dns.publish(&format!("shop A {}\nastray A {}", ours.ip(), astray.ip())).await;
+    let settings = dns.settings().and(edge.settings()).with("PROXY_NETWORKS", format!("{}/31", ours.ip()));
+    let stack = Stack::start(db, settings).await;
+    let tenant = stack.tenant("shop").await;
+    let (shop, astray) = (tenant.add(SHOP).await, tenant.add("astray.customer.test").await);
+    assert!(shop.shows("proxied").await.contains("add a TXT record"));
+
+    dns.publish(&shop.txt_line()).await;
+    shop.goes_live().await;
+    assert!(edge.serves(SHOP).await);
+    dns.publish(&astray.txt_line()).await;
+    let owned = astray.wait(|domain| domain["owned"] == true).await;
+    assert!(
+        owned["status"] == "pending" && astray.shows("proxied").await.contains("did not reach us"),
+        "{owned}"
+    );
+}

@@ -1,0 +1,41 @@
+//! End-to-end tests, through the real executable. Those that need another program are ignored
+//! under plain `cargo test`; `scripts/test` installs the programs and runs them all.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+/// Runs each `async fn(Kind)` on both databases. `lab:` marks those that need other programs.
+macro_rules! on_both {
+    (lab: $($name:ident),* $(,)?) => {
+        $(on_both!(@one $name #[ignore = "needs the programs that scripts/test installs"]);)*
+    };
+    ($($name:ident),* $(,)?) => { $(on_both!(@one $name);)* };
+    (@one $name:ident $(#[$ignored:meta])?) => {
+        mod $name {
+            #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+            $(#[$ignored])?
+            async fn sqlite() {
+                super::$name(crate::support::Kind::Sqlite).await;
+            }
+
+            #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+            #[ignore = "needs the PostgreSQL that scripts/test starts"]
+            async fn postgres() {
+                super::$name(crate::support::Kind::Postgres).await;
+            }
+        }
+    };
+}
+
+mod access;
+mod bad_input;
+mod caddy;
+mod certificates;
+mod cloudflare;
+mod commands;
+mod diagnosis;
+mod domains;
+mod ownership;
+mod queue;
+mod single_domain;
+mod tenants;

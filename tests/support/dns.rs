@@ -1,0 +1,232 @@
+//! Two real nameservers (nsd) for `.test` and the zones under it, and a real resolver (unbound).
+
+use std::collections::BTreeMap;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::process::Command;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use hickory_proto::op::{Message, Query};
+use hickory_proto::rr::{Name, RData, RecordType};
+use rustix::process::Signal;
+
+use super::process::{Process, output_of};
+use super::{Block, Settings, eventually};
+
+pub const EDGE: &str = "edge.lab.test";
+pub const CUSTOMER: &str = "customer.test";
+pub const TLS_PORT: u16 = 5001;
+pub const HTTP_PORT: u16 = 5002;
+pub const PORT: u16 = 5353;
+/// Hosts within a test's block of addresses.
+pub const EDGE_HOST: u8 = 10;
+pub const SERVER_HOSTS: [u8; 2] = [53, 55];
+const RESOLVER_HOST: u8 = 54;
+const ZONES: [&str; 5] = ["test", "lab.test", CUSTOMER, "other.test", "third.test"];
+const BOTH_SERVERS: &str = "@ NS ns1.lab.test.\n@ NS ns2.lab.test.";
+
+pub struct Dns {
+    pub block: Block,
+    servers: Vec<Mutex<Process>>,
+    resolver: Option<Process>,
+    /// Each server's records and serial for each zone.
+    zones: Mutex<BTreeMap<(usize, String), (String, u32)>>,
+    folder: tempfile::TempDir,
+}
+
+impl Dns {
+    pub async fn start() -> Self {
+        Self::start_with(None).await
+    }
+
+    /// `.test` is signed, has `parent_records` too, and the resolver validates it.
+    pub async fn start_signed(parent_records: &str) -> Self {
+        Self::start_with(Some(parent_records)).await
+    }
+
+    async fn start_with(signed: Option<&str>) -> Self {
+        let (block, folder) = (Block::new(), tempfile::tempdir().unwrap());
+        let mut dns = Self { block, servers: Vec::new(), resolver: None, zones: Mutex::default(), folder };
+        let [ns1, ns2] = SERVER_HOSTS.map(|host| block.ip(host));
+        let delegations: String = ZONES[1..]
+            .iter()
+            .map(|zone| format!("{zone}. NS ns1.lab.test.\n{zone}. NS ns2.lab.test.\n"))
+            .collect();
+        let mut anchor = String::new();
+        for server in 0..2 {
+            for zone in ZONES {
+                let records = match zone {
+                    "test" => format!(
+                        "{delegations}ns1.lab A {ns1}\nns2.lab A {ns2}\n{}",
+                        signed.unwrap_or_default()
+                    ),
+                    "lab.test" => format!("ns1 A {ns1}\nns2 A {ns2}\nedge A {}", dns.edge_ip()),
+                    _ => String::new(),
+                };
+                dns.write(server, zone, |old| *old = records);
+            }
+        }
+        if signed.is_some() {
+            let tool = |name: &str, arguments: &[&str]| {
+                output_of(Command::new(name).args(arguments).current_dir(dns.folder.path()))
+            };
+            let key = tool("ldns-keygen", &["-a", "ECDSAP256SHA256", "-k", "test"]);
+            for file in ["0-test.zone", "1-test.zone"] {
+                tool("ldns-signzone", &["-f", "signed", file, key.trim()]);
+                tool("mv", &["signed", file]);
+            }
+            anchor = format!("trust-anchor-file: \"{}.key\"", key.trim());
+        }
+        dns.servers = (0..2).map(|server| Mutex::new(dns.spawn_server(server))).collect();
+        for server in 0..2 {
+            dns.await_serial(server, CUSTOMER, 1).await;
+        }
+        dns.start_resolver(&anchor).await;
+        dns
+    }
+
+    fn spawn_server(&self, server: usize) -> Process {
+        let zones: String = ZONES
+            .iter()
+            .map(|zone| format!("zone:\n name: {zone}\n zonefile: {server}-{zone}.zone\n"))
+            .collect();
+        let config = format!(
+            "server:\n ip-address: {}@{PORT}\n do-ip6: no\n username: \"\"\n chroot: \"\"\n zonesdir: \".\"\n database: \"\"\n \
+             pidfile: \"\"\n zonelistfile: {server}.list\n xfrdfile: \"\"\n xfrdir: \".\"\n server-count: 1\n rrl-ratelimit: 0\n \
+             rrl-size: 1\n xfrd-reload-timeout: 0\nremote-control:\n control-enable: no\n{zones}",
+            self.block.ip(SERVER_HOSTS[server])
+        );
+        let name = format!("nsd{server}");
+        std::fs::write(self.folder.path().join(&name), config).unwrap();
+        Process::start(Command::new("nsd").args(["-d", "-c", &name]), self.folder.path(), &name)
+    }
+
+    /// Every zone is stubbed, the root too, so that no question leaves this machine.
+    async fn start_resolver(&mut self, anchor: &str) {
+        let [ns1, ns2] = SERVER_HOSTS.map(|host| self.block.ip(host));
+        let stub = |zone: &&str| {
+            format!("stub-zone:\n name: \"{zone}\"\n stub-addr: {ns1}@{PORT}\n stub-addr: {ns2}@{PORT}\n")
+        };
+        let stubs: String = ZONES.iter().chain(&["."]).map(stub).collect();
+        let modules = if anchor.is_empty() { "iterator" } else { "validator iterator" };
+        let config = format!(
+            "server:\n interface: {}@{PORT}\n outgoing-interface: 127.0.0.1\n do-ip6: no\n username: \"\"\n chroot: \"\"\n \
+             directory: \"\"\n pidfile: \"\"\n use-syslog: no\n module-config: \"{modules}\"\n {anchor}\n trust-anchor-signaling: no\n \
+             do-not-query-localhost: no\n local-zone: \".\" refuse\n local-zone: \"test.\" transparent\n\
+             remote-control:\n control-enable: no\n{stubs}",
+            self.block.ip(RESOLVER_HOST)
+        );
+        std::fs::write(self.folder.path().join("unbound.conf"), config).unwrap();
+        self.resolver = Some(Process::start(
+            Command::new("unbound").args(["-d", "-c", "unbound.conf"]),
+            self.folder.path(),
+            "unbound",
+        ));
+        eventually(async || {
+            ask(self.resolver(), EDGE, RecordType::A)
+                .await
+                .filter(|reply| !reply.answers.is_empty())
+                .ok_or("unbound")
+        })
+        .await;
+    }
+
+    pub fn resolver(&self) -> SocketAddr {
+        self.block.at(RESOLVER_HOST, PORT)
+    }
+
+    pub fn server(&self, server: usize) -> SocketAddr {
+        self.block.at(SERVER_HOSTS[server], PORT)
+    }
+
+    pub fn edge_ip(&self) -> Ipv4Addr {
+        self.block.ip(EDGE_HOST)
+    }
+
+    /// Allows the lower half of the block, so the upper half can stand for addresses that are not allowed.
+    pub fn settings(&self) -> Settings {
+        Settings::default()
+            .with("CNAME_TARGET", EDGE)
+            .with("DNS_RESOLVERS", self.resolver())
+            .with("DNS_AUTHORITATIVE_PORT", PORT)
+            .with("ALLOW_NETWORKS", format!("{}/25", self.block.ip(0)))
+            .with("TLS_PORT", TLS_PORT)
+            .with("HTTP_PORT", HTTP_PORT)
+    }
+
+    /// Misses are cached for an hour, as many real zones have it.
+    fn write(&self, server: usize, zone: &str, change: impl FnOnce(&mut String)) -> u32 {
+        let mut zones = self.zones.lock().unwrap();
+        let (records, serial) = zones.entry((server, zone.to_owned())).or_default();
+        change(records);
+        *serial += 1;
+        let servers = if records.contains("@ NS") { "" } else { BOTH_SERVERS };
+        let file = format!(
+            "$ORIGIN {zone}.\n$TTL 3600\n@ SOA ns1.lab.test. hostmaster {serial} 60 60 600 3600\n{servers}\n{records}\n"
+        );
+        std::fs::write(self.folder.path().join(format!("{server}-{zone}.zone")), file).unwrap();
+        *serial
+    }
+
+    /// Returns once `servers` answer with the change.
+    pub async fn edit(&self, servers: &[usize], zone: &str, change: impl Fn(&mut String)) {
+        let serials: Vec<_> = servers.iter().map(|&server| self.write(server, zone, &change)).collect();
+        servers.iter().for_each(|&server| self.servers[server].lock().unwrap().signal(Signal::HUP));
+        for (&server, serial) in servers.iter().zip(serials) {
+            self.await_serial(server, zone, serial).await;
+        }
+    }
+
+    pub async fn publish_in(&self, zone: &str, lines: &str) {
+        self.edit(&[0, 1], zone, |records| *records += &format!("\n{lines}")).await;
+    }
+
+    pub async fn publish(&self, lines: &str) {
+        self.publish_in(CUSTOMER, lines).await;
+    }
+
+    /// Replaces all of the customer's records.
+    pub async fn replace(&self, lines: &str) {
+        self.edit(&[0, 1], CUSTOMER, |records| *records = lines.to_owned()).await;
+    }
+
+    pub async fn point(&self, host: &str) {
+        self.publish(&format!("{host} CNAME {EDGE}.")).await;
+    }
+
+    async fn await_serial(&self, server: usize, zone: &str, serial: u32) {
+        let current = |reply: &Message| {
+            reply.answers.iter().any(|record| matches!(&record.data, RData::SOA(soa) if soa.serial >= serial))
+        };
+        eventually(async || {
+            ask(self.server(server), zone, RecordType::SOA).await.filter(current).ok_or(zone)
+        })
+        .await;
+    }
+
+    pub fn stop_server(&self, server: usize) {
+        self.servers[server].lock().unwrap().kill();
+    }
+
+    pub async fn restart_server(&self, server: usize) {
+        *self.servers[server].lock().unwrap() = self.spawn_server(server);
+        self.await_serial(server, CUSTOMER, 1).await;
+    }
+
+    pub fn stop_resolver(&mut self) {
+        self.resolver = None;
+    }
+}
+
+pub async fn ask(server: SocketAddr, name: &str, kind: RecordType) -> Option<Message> {
+    let mut question = Message::query();
+    question.metadata.recursion_desired = true;
+    question.add_query(Query::query(Name::from_ascii(format!("{name}.")).unwrap(), kind));
+    let socket = tokio::net::UdpSocket::bind(super::any_port()).await.unwrap();
+    socket.connect(server).await.ok()?;
+    socket.send(&question.to_vec().unwrap()).await.ok()?;
+    let mut packet = [0; 4096];
+    let length =
+        tokio::time::timeout(Duration::from_millis(200), socket.recv(&mut packet)).await.ok()?.ok()?;
+    Message::from_vec(&packet[..length]).ok()
+}

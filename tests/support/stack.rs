@@ -1,0 +1,243 @@
+//! Tenantry itself: an API and workers, run from the real executable on a fresh database.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Output, Stdio};
+
+use tenantry_shared::config::Config;
+use tenantry_shared::model::Email;
+use tenantry_shared::model::user::{Session, User};
+use tenantry_shared::{App, Timestamp, secrets};
+
+use super::client::{Client, Tenant};
+use super::database::{self, Kind};
+use super::process::Process;
+use super::{Served, await_port, free_port};
+
+pub const SECRET_KEY: &str = "dGVuYW50cnkgdGVzdCBrZXksIG5vdCBhIHNlY3JldCE=";
+
+#[derive(Clone, Default)]
+pub struct Settings(pub BTreeMap<String, String>);
+
+impl Settings {
+    /// `name` is given without its `TENANTRY_`, if it has one.
+    pub fn with(mut self, name: &str, value: impl ToString) -> Self {
+        let bare = ["PORT", "DATABASE_URL", "REDIS_URL"].contains(&name);
+        self.0.insert(if bare { name.into() } else { format!("TENANTRY_{name}") }, value.to_string());
+        self
+    }
+
+    pub fn and(mut self, more: Self) -> Self {
+        self.0.extend(more.0);
+        self
+    }
+
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tenantry"));
+        command.env_clear().envs(&self.0);
+        command
+    }
+}
+
+/// Settings that send every outside call to a loopback server that refuses it.
+pub async fn dead_ends() -> (Settings, [Served; 2]) {
+    let socket = tokio::net::UdpSocket::bind(super::any_port()).await.unwrap();
+    let dns = socket.local_addr().unwrap();
+    let refusing = tokio::spawn(async move {
+        let mut packet = [0; 1500];
+        while let Ok((length, peer)) = socket.recv_from(&mut packet).await {
+            (packet[2], packet[3]) = (packet[2] | 0x80, 5);
+            socket.send_to(&packet[..length], peer).await.ok();
+        }
+    });
+    let unavailable = axum::Router::new().fallback(async || axum::http::StatusCode::SERVICE_UNAVAILABLE);
+    let (http, serving) = super::serve(super::any_port(), unavailable).await;
+    let settings = Settings::default()
+        .with("DNS_RESOLVERS", dns)
+        .with("DNS_AUTHORITATIVE_PORT", dns.port())
+        .with("TELEGRAM_API_URL", format!("http://{http}"))
+        .with("CLOUDFLARE_API_URL", format!("http://{http}"))
+        .with("CADDY_ADMIN_URL", format!("http://{http}"));
+    (settings, [Served::new(refusing), serving])
+}
+
+pub struct Stack {
+    pub api: Option<Process>,
+    pub workers: Vec<Process>,
+    pub settings: Settings,
+    /// The same database, for arranging and inspecting.
+    pub app: App,
+    pub anyone: Client,
+    folder: tempfile::TempDir,
+    _dead_ends: [Served; 2],
+}
+
+impl Stack {
+    /// A migrated database, and no process yet.
+    pub async fn prepare(kind: Kind, given: Settings) -> Self {
+        let stack = Self::unmigrated(kind, given).await;
+        stack.app.db.migrate().await.unwrap();
+        stack
+    }
+
+    pub async fn unmigrated(kind: Kind, given: Settings) -> Self {
+        let (folder, (settings, dead_ends)) = (tempfile::tempdir().unwrap(), dead_ends().await);
+        let mut settings = settings
+            .with("PORT", free_port())
+            .with("DATA_DIR", folder.path().join("data").display())
+            .with("SECRET_KEY", SECRET_KEY)
+            .with("BASE_DOMAIN", "saas.test")
+            .with("CNAME_TARGET", super::dns::EDGE)
+            .with("RATE_LIMITS", "off")
+            .and(given);
+        if kind == Kind::Postgres && !settings.0.contains_key("DATABASE_URL") {
+            settings = settings.with("DATABASE_URL", database::new_postgres().await);
+        }
+        let app = App::open(Config::from_values(settings.0.clone()).unwrap()).unwrap();
+        let anyone = Client::new(&app.config.web.local_url());
+        Self { api: None, workers: Vec::new(), settings, app, anyone, folder, _dead_ends: dead_ends }
+    }
+
+    pub async fn api_only(kind: Kind, settings: Settings) -> Self {
+        let mut stack = Self::prepare(kind, settings).await;
+        stack.start_api().await;
+        stack
+    }
+
+    pub async fn start(kind: Kind, settings: Settings) -> Self {
+        let mut stack = Self::api_only(kind, settings).await;
+        stack.start_worker(&[]).await;
+        stack
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// It stops by itself if the test's process dies.
+    pub fn spawn(&self, settings: Settings, arguments: &[&str], name: &str) -> Process {
+        Process::start(
+            self.settings.clone().and(settings).command().args(arguments).arg("--child"),
+            self.folder(),
+            name,
+        )
+    }
+
+    pub async fn start_api(&mut self) {
+        self.api = None;
+        self.api = Some(self.spawn(Settings::default(), &["api"], "api"));
+        await_port(self.app.config.web.listen).await;
+    }
+
+    /// Another API process, and its URL.
+    pub async fn second_api(&self) -> (Process, String) {
+        let port = free_port();
+        let process = self.spawn(Settings::default().with("PORT", port), &["api"], &format!("api-{port}"));
+        await_port(([127, 0, 0, 1], port).into()).await;
+        (process, format!("http://127.0.0.1:{port}"))
+    }
+
+    pub fn spawn_worker(&self, settings: Settings, arguments: &[&str]) -> Process {
+        self.spawn(
+            settings,
+            &[&["worker"], arguments].concat(),
+            &format!("worker-{}", uuid::Uuid::new_v4().simple()),
+        )
+    }
+
+    pub async fn start_worker(&mut self, arguments: &[&str]) {
+        let worker = self.spawn_worker(Settings::default(), arguments);
+        worker.await_log("worker started").await;
+        self.workers.push(worker);
+    }
+
+    /// Runs a command to its end.
+    pub async fn run(&self, arguments: &[&str], input: &str) -> Ran {
+        run(self.settings.command().args(arguments).current_dir(self.folder()), input).await
+    }
+
+    /// What every process of this stack has printed.
+    pub fn logs(&self) -> String {
+        let files = std::fs::read_dir(self.folder()).unwrap().map(|entry| entry.unwrap().path());
+        files
+            .filter(|path| path.extension().is_some_and(|kind| kind == "log"))
+            .map(|path| std::fs::read_to_string(path).unwrap())
+            .collect()
+    }
+
+    pub async fn sql(&self, statements: &str) {
+        database::execute(&self.app.db, statements).await;
+    }
+
+    pub async fn strings(&self, query: &str) -> Vec<String> {
+        database::strings(&self.app.db, query).await
+    }
+
+    pub async fn count(&self, from: &str) -> usize {
+        self.strings(&format!("SELECT CAST(count(*) AS TEXT) FROM {from}")).await[0].parse().unwrap()
+    }
+
+    pub async fn dump(&self) -> String {
+        database::dump(&self.app.db).await
+    }
+
+    /// Someone with a verified address, logged in.
+    pub async fn person(&self, name: &str) -> Client {
+        self.account(name, false).await
+    }
+
+    pub async fn admin(&self) -> Client {
+        self.account(&format!("admin-{}", rand::random::<u32>()), true).await
+    }
+
+    async fn account(&self, name: &str, is_admin: bool) -> Client {
+        let (email, now) = (Email::parse(&format!("{name}@people.test")).unwrap(), Timestamp::now());
+        let user = User { is_admin, verified_at: Some(now), ..User::new(email, now) };
+        self.app.db.conn().insert(&user).await.unwrap();
+        let mut client = self.anyone.clone();
+        (client.id, client.email) = (user.id.to_string(), user.email.to_string());
+        self.log_in_again(&client).await
+    }
+
+    pub async fn log_in_again(&self, person: &Client) -> Client {
+        let token = uuid::Uuid::new_v4().to_string();
+        let expires_at = Timestamp::now() + std::time::Duration::from_hours(24);
+        let session = Session {
+            token_hash: secrets::hash_token(&token),
+            user_id: person.id.parse().unwrap(),
+            expires_at,
+        };
+        self.app.db.conn().insert(&session).await.unwrap();
+        person.with_token(&token)
+    }
+
+    /// A tenant, with an owner of the same name.
+    pub async fn tenant(&self, slug: &str) -> Tenant {
+        self.person(slug).await.new_tenant(slug).await
+    }
+
+    pub async fn set_status(&self, tenant: &Tenant, action: &str) {
+        self.admin().await.post(&tenant.at(action), serde_json::Value::Null).await.is(200);
+    }
+}
+
+#[derive(Debug)]
+pub struct Ran {
+    pub code: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+pub async fn run(command: &mut Command, input: &str) -> Ran {
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(input.as_bytes()).ok();
+    let Output { status, stdout, stderr } =
+        tokio::task::spawn_blocking(|| child.wait_with_output()).await.unwrap().unwrap();
+    Ran {
+        code: status.code(),
+        out: String::from_utf8(stdout).unwrap(),
+        err: String::from_utf8(stderr).unwrap(),
+    }
+}

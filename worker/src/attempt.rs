@@ -1,0 +1,78 @@
+//! One delivery from the queue: claim the task, run its job within a time limit, store the outcome.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures::FutureExt;
+use tenantry_shared::jobs::{ATTEMPT_LIMIT, Delivery, Outcome};
+use tenantry_shared::model::TaskId;
+use tenantry_shared::model::task::Task;
+use tenantry_shared::store::tasks;
+use tenantry_shared::{Result, Timestamp, cases, metrics, trace};
+use tracing::Instrument;
+
+use crate::{RESTART_PAUSE, Worker, jobs};
+
+/// Tries at storing an outcome. Losing it would mean doing the work again.
+const STORE_TRIES: u32 = 3;
+
+pub async fn deliver(worker: Arc<Worker>, payload: Vec<u8>) {
+    let result = match serde_json::from_slice(&payload) {
+        Ok(Delivery::Task { task }) => attempt(&worker, task).await,
+        Ok(Delivery::Checks { domains, lease }) => jobs::check_domains::run(&worker, &domains, lease).await,
+        Err(cause) => Err(tenantry_shared::Error::Internal(format!("unreadable delivery: {cause}"))),
+    };
+    if let Err(cause) = result {
+        tracing::warn!(%cause, "a delivery failed; its work returns when the lease ends");
+    }
+}
+
+async fn attempt(worker: &Worker, id: TaskId) -> Result<()> {
+    let claim = || async { tasks::claim(&mut worker.app.db.conn(), id, Timestamp::now()).await };
+    let Some(task) = persist(claim).await? else { return Ok(()) };
+    metrics::job_started(&task.queue, Timestamp::now().since(task.ready_at));
+    let work = async {
+        let outcome = run(worker, &task).await;
+        let waits = outcome != Outcome::Done;
+        persist(|| cases::tasks::finish(&worker.app, &task, outcome.clone())).await?;
+        if waits {
+            worker.replan.notify_one();
+        }
+        Ok(())
+    };
+    let span = || tracing::error_span!("job", kind = %task.kind, id = %task.id);
+    trace::with_id(task.request_id.clone(), async { work.instrument(span()).await }).await
+}
+
+async fn run(worker: &Worker, task: &Task) -> Outcome {
+    // Retried rather than failed: during a deploy, a newer worker may understand it.
+    let job = match task.job() {
+        Ok(job) => job,
+        Err(cause) => return Outcome::retry(cause),
+    };
+    tracing::debug!("job started");
+    let guarded = AssertUnwindSafe(jobs::run(worker, &job, task)).catch_unwind();
+    let outcome = match tokio::time::timeout(ATTEMPT_LIMIT, guarded).await {
+        Ok(Ok(Ok(outcome))) => outcome,
+        Ok(Ok(Err(cause))) => Outcome::retry(cause),
+        Ok(Err(_)) => Outcome::retry("the job panicked"),
+        Err(_) => Outcome::retry(format!("no result within {} seconds", ATTEMPT_LIMIT.as_secs())),
+    };
+    metrics::attempt(job.kind(), (&outcome).into());
+    match &outcome {
+        Outcome::Retry { error, .. } | Outcome::Fail(error) => tracing::warn!(error, "job attempt failed"),
+        Outcome::Done => tracing::debug!("job done"),
+        Outcome::Wait(_) => {}
+    }
+    outcome
+}
+
+async fn persist<T, F: Future<Output = Result<T>>>(write: impl Fn() -> F) -> Result<T> {
+    for _ in 1..STORE_TRIES {
+        match write().await {
+            Ok(value) => return Ok(value),
+            Err(_) => tokio::time::sleep(RESTART_PAUSE).await,
+        }
+    }
+    write().await
+}

@@ -1,0 +1,76 @@
+//! Asks DNS questions and returns what was said. It judges nothing.
+
+mod asker;
+mod cache;
+mod deep;
+mod resolver;
+mod wire;
+mod zones;
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use asker::{Asker, Source};
+pub(crate) use deep::unanswered;
+use hickory_proto::rr::{Name, RData, Record};
+use tenantry_shared::config::Config;
+use tenantry_shared::model::observation::Failure;
+use tenantry_shared::{Error, Result};
+pub(crate) use wire::Lane;
+
+pub(crate) struct Dns {
+    config: Arc<Config>,
+    resolvers: Vec<SocketAddr>,
+    wire: wire::Wire,
+    zones: cache::Cache<Result<Arc<zones::Zone>, Failure>>,
+    addresses: cache::Cache<Result<Vec<IpAddr>, String>>,
+}
+
+impl Dns {
+    pub fn new(config: Arc<Config>) -> Result<Self> {
+        let resolvers = match config.network.resolvers.as_slice() {
+            [] => system_resolvers()?,
+            configured => configured.to_vec(),
+        };
+        let wire = wire::Wire::new(config.network.queries_per_server);
+        Ok(Self {
+            config,
+            resolvers,
+            wire,
+            zones: cache::Cache::default(),
+            addresses: cache::Cache::default(),
+        })
+    }
+}
+
+fn system_resolvers() -> Result<Vec<SocketAddr>> {
+    let (system, _) = hickory_resolver::system_conf::read_system_conf().map_err(|cause| {
+        Error::Internal(format!(
+            "this system names no DNS resolver ({cause}). Example: TENANTRY_DNS_RESOLVERS=127.0.0.1:53"
+        ))
+    })?;
+    Ok(system.name_servers().iter().map(|server| SocketAddr::new(server.ip, 53)).collect())
+}
+
+/// Lower case, no final dot, and anything unprintable escaped.
+fn text_of(name: &Name) -> String {
+    let mut text = name.to_ascii();
+    text.make_ascii_lowercase();
+    if text.ends_with('.') {
+        text.pop();
+    }
+    text
+}
+
+/// The data of the records that belong to `name` itself. A server is not believed about other names.
+fn data_at<'a>(records: &'a [Record], name: &'a str) -> impl Iterator<Item = &'a RData> {
+    records.iter().filter(move |record| text_of(&record.name) == name).map(|record| &record.data)
+}
+
+fn nameservers_in<'a>(data: impl Iterator<Item = &'a RData>) -> Vec<String> {
+    let mut names: Vec<_> =
+        data.filter_map(|data| if let RData::NS(ns) = data { Some(text_of(&ns.0)) } else { None }).collect();
+    names.sort();
+    names.dedup();
+    names
+}

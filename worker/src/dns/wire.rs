@@ -1,0 +1,166 @@
+//! One question to one server, over UDP and then TCP, with a cap on what any server is sent at once.
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use futures::StreamExt;
+use hickory_proto::op::{DnsRequest, DnsRequestOptions, Message, Query};
+use hickory_proto::rr::{Name, RecordType};
+use hickory_resolver::net::runtime::TokioRuntimeProvider;
+use hickory_resolver::net::tcp::TcpClientStream;
+use hickory_resolver::net::udp::UdpClientStream;
+use hickory_resolver::net::xfer::DnsRequestSender;
+use hickory_resolver::net::{DnsHandle, NetError};
+use tenantry_shared::metrics;
+use tokio::sync::Semaphore;
+
+/// Long enough for a few resends across the world, short enough that a fallback fits in a request's wait.
+const QUERY_LIMIT: Duration = Duration::from_millis(1200);
+/// After this many time-outs in a row, routine checks send a server one query per `REST`.
+const STRIKES: u32 = 3;
+const REST: Duration = Duration::from_secs(2);
+const MAX_SERVERS: usize = 10_000;
+
+/// Each lane has its own slots at each server, so that none can crowd out another.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lane {
+    Routine,
+    Urgent,
+    /// Routine questions to the resolver about zones whose own servers are silent. Most will hang.
+    Fallback,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Style {
+    /// To a zone's own server.
+    Direct,
+    /// To our resolver, with DNSSEC checking off, so that a broken signature does not hide the answer.
+    Recursive,
+    /// To our resolver, as a visitor would ask.
+    Validated,
+}
+
+struct Server {
+    lanes: [Semaphore; 3],
+    /// Time-outs in a row, and when a query was last let through.
+    silence: Mutex<(u32, Instant)>,
+}
+
+pub struct Wire {
+    per_server: usize,
+    servers: Mutex<HashMap<SocketAddr, Arc<Server>>>,
+    runtime: TokioRuntimeProvider,
+}
+
+impl Wire {
+    pub fn new(per_server: usize) -> Self {
+        Self { per_server, servers: Mutex::default(), runtime: TokioRuntimeProvider::new() }
+    }
+
+    /// The error continues a sentence about the server.
+    pub async fn ask(
+        &self,
+        to: SocketAddr,
+        name: &str,
+        kind: RecordType,
+        style: Style,
+        lane: Lane,
+    ) -> Result<Message, String> {
+        let request = request(name, kind, style)?;
+        let server = self.server(to);
+        let slot = server.lanes[lane as usize].acquire();
+        let _slot = match lane {
+            Lane::Fallback => tokio::time::timeout(QUERY_LIMIT, slot).await.map_err(|_| "is too busy")?,
+            _ => slot.await,
+        };
+        if style == Style::Direct && lane != Lane::Urgent && server.is_resting() {
+            return Err("did not answer".into());
+        }
+        let reply = metrics::outside("dns", self.exchange(to, request)).await;
+        server.note(reply.is_ok());
+        reply.map_err(|_| "did not answer".into())
+    }
+
+    async fn exchange(&self, to: SocketAddr, request: DnsRequest) -> Result<Message, NetError> {
+        let builder = UdpClientStream::builder(to, self.runtime.clone()).with_os_port_selection(true);
+        let mut replies = builder.with_timeout(Some(QUERY_LIMIT)).build().send_message(request.clone());
+        let reply = replies.next().await.ok_or(NetError::Timeout)??.into_message();
+        if !reply.metadata.truncation {
+            return Ok(reply);
+        }
+        Box::pin(async move {
+            // The connection's task lives as long as this runtime handle.
+            let runtime = TokioRuntimeProvider::new();
+            let connection = TcpClientStream::exchange(to, None, QUERY_LIMIT, None, runtime.clone()).await?;
+            Ok(connection.send(request).next().await.ok_or(NetError::Timeout)??.into_message())
+        })
+        .await
+    }
+
+    fn server(&self, address: SocketAddr) -> Arc<Server> {
+        let mut servers = self.servers.lock().expect("not poisoned");
+        if servers.len() >= MAX_SERVERS {
+            servers.retain(|_, server| Arc::strong_count(server) > 1);
+        }
+        let new = || {
+            let lanes = [self.per_server, self.per_server.div_ceil(2), self.per_server].map(Semaphore::new);
+            Arc::new(Server { lanes, silence: Mutex::new((0, Instant::now())) })
+        };
+        servers.entry(address).or_insert_with(new).clone()
+    }
+}
+
+impl Server {
+    fn is_resting(&self) -> bool {
+        let mut silence = self.silence.lock().expect("not poisoned");
+        let resting = silence.0 >= STRIKES && silence.1.elapsed() < REST;
+        if !resting {
+            silence.1 = Instant::now();
+        }
+        resting
+    }
+
+    fn note(&self, answered: bool) {
+        let mut silence = self.silence.lock().expect("not poisoned");
+        silence.0 = if answered { 0 } else { silence.0.saturating_add(1) };
+    }
+}
+
+fn request(name: &str, kind: RecordType, style: Style) -> Result<DnsRequest, String> {
+    let mut name = Name::from_ascii(name).map_err(|_| "cannot be asked for so odd a name")?;
+    name.set_fqdn(true);
+    let mut options = DnsRequestOptions::default();
+    options.use_edns = true;
+    options.recursion_desired = style != Style::Direct;
+    let mut request = DnsRequest::from_query(Query::query(name, kind), options);
+    request.metadata.checking_disabled = style == Style::Recursive;
+    Ok(request)
+}
+
+/// Starts each of `attempts` when the one before has failed or had `head_start`, and returns the
+/// first success, or every error.
+pub async fn first_success<T, E, F>(
+    attempts: impl IntoIterator<Item = F>,
+    head_start: Duration,
+) -> Result<T, Vec<E>>
+where
+    F: Future<Output = Result<T, E>>,
+{
+    let mut waiting = attempts.into_iter().peekable();
+    let (mut running, mut errors) = (futures::stream::FuturesUnordered::new(), Vec::new());
+    loop {
+        running.extend(waiting.next());
+        let next = match waiting.peek() {
+            Some(_) => tokio::time::timeout(head_start, running.next()).await,
+            None => Ok(running.next().await),
+        };
+        match next {
+            Ok(Some(Ok(value))) => return Ok(value),
+            Ok(Some(Err(error))) => errors.push(error),
+            Ok(None) => return Err(errors),
+            Err(_) => {}
+        }
+    }
+}

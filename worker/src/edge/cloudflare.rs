@@ -1,0 +1,223 @@
+//! Cloudflare's custom hostnames API, within limits that all workers share.
+
+use std::time::Duration;
+
+use reqwest::{Method, RequestBuilder, StatusCode};
+use secrecy::ExposeSecret;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tenantry_shared::config::{Cloudflare, Edge, Rate};
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::domain::Domain;
+use tenantry_shared::model::problem::{Code, Problem};
+use tenantry_shared::model::text::excerpt;
+use tenantry_shared::store::gates;
+use tenantry_shared::{App, Timestamp, metrics};
+
+use super::custom_hostname::CustomHostname;
+use crate::net::{describe, retry_after};
+
+const CALLS: &str = "cloudflare_calls";
+const ORDERS: &str = "cloudflare_orders";
+/// Up to three calls must fit in one attempt.
+const CALL_LIMIT: Duration = Duration::from_secs(6);
+const PAGE_SIZE: usize = 50;
+/// Well under the 200 calls a second that one address may make.
+const MAX_BURST: u32 = 50;
+/// The wait after a 429 that names none.
+const BLIND_WAIT: Duration = Duration::from_mins(1);
+/// A certificate's common name holds 64 characters. A longer name needs Cloudflare's own there.
+const MAX_COMMON_NAME: usize = 64;
+
+/// Part of each allowance is kept for the customers who have done their part and are waiting.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Priority {
+    High,
+    Low,
+}
+
+impl Priority {
+    pub fn of(domain: &Domain) -> Self {
+        if domain.dns_verified() { Self::High } else { Self::Low }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Trouble {
+    /// Our own pacing, not an error.
+    #[error("waiting for our turn at Cloudflare")]
+    Paced(Duration),
+    #[error("Cloudflare asked us to slow down")]
+    Throttled(Duration),
+    #[error("Cloudflare could not be reached: {0}")]
+    Unavailable(String),
+    #[error(
+        "Cloudflare refused our credentials (TENANTRY_CLOUDFLARE_API_TOKEN, TENANTRY_CLOUDFLARE_ZONE_ID): {0}"
+    )]
+    Unauthorized(String),
+    #[error("The platform's quota of custom hostnames at Cloudflare is used up: {0}")]
+    Quota(String),
+    #[error("Cloudflare refused the name: {0}")]
+    Rejected(String),
+    #[error("Cloudflare says that the name exists, but does not list it")]
+    Duplicate,
+    #[error("Cloudflare does not have the hostname")]
+    NotFound,
+}
+
+impl Trouble {
+    pub fn outcome(&self) -> Outcome {
+        match self {
+            Self::Paced(wait) => Outcome::Wait(wait.mul_f64(1.0 + rand::random::<f64>())),
+            Self::Throttled(wait) => Outcome::Retry { error: self.to_string(), after: Some(*wait) },
+            Self::Rejected(_) => Outcome::Fail(self.to_string()),
+            _ => Outcome::retry(self),
+        }
+    }
+
+    pub fn problem(&self) -> Option<Problem> {
+        let message = format!("{}.", self.to_string().trim_end_matches('.'));
+        Some(match self {
+            Self::Paced(_) => return None,
+            Self::Unauthorized(_) => Code::EdgeMisconfigured.on_our_side(message),
+            Self::Quota(_) => Code::EdgeQuotaExceeded.on_our_side(message),
+            Self::Rejected(_) => Code::EdgeRejected.saw(message, "Check the spelling, or use another name."),
+            _ => Code::EdgeUnavailable.on_our_side(message),
+        })
+    }
+}
+
+pub struct Client<'a> {
+    app: &'a App,
+    http: &'a reqwest::Client,
+    config: &'a Cloudflare,
+}
+
+impl<'a> Client<'a> {
+    /// `None` with another edge.
+    pub fn new(app: &'a App, http: &'a reqwest::Client) -> Option<Self> {
+        let Edge::Cloudflare(config) = &app.config.edge else { return None };
+        Some(Self { app, http, config })
+    }
+
+    pub fn call_spacing(&self) -> Duration {
+        pace(self.config.calls).0
+    }
+
+    pub async fn create(&self, name: &str, priority: Priority) -> Result<CustomHostname, Trouble> {
+        self.take_turn(ORDERS, self.config.orders, priority).await?;
+        let body = json!({ "hostname": name, "ssl": ssl(name, "http") });
+        // High, or the order's turn could be spent for nothing.
+        result(self.send(self.request(Method::POST, "").json(&body), Priority::High).await?)
+    }
+
+    pub async fn get(&self, id: &str, priority: Priority) -> Result<Option<CustomHostname>, Trouble> {
+        match self.send(self.request(Method::GET, &format!("/{id}")), priority).await {
+            Err(Trouble::NotFound) => Ok(None),
+            reply => result(reply?),
+        }
+    }
+
+    pub async fn find(&self, name: &str, priority: Priority) -> Result<Option<CustomHostname>, Trouble> {
+        let request = self.request(Method::GET, "").query(&[("hostname", name), ("per_page", "50")]);
+        let found: Vec<CustomHostname> = result(self.send(request, priority).await?)?;
+        Ok(found.into_iter().find(|found| found.hostname.eq_ignore_ascii_case(name)))
+    }
+
+    /// Pages count from 1. Also tells whether more may follow.
+    pub async fn page(&self, number: u32) -> Result<(Vec<CustomHostname>, bool), Trouble> {
+        let request =
+            self.request(Method::GET, "").query(&[("page", number as usize), ("per_page", PAGE_SIZE)]);
+        let page: Vec<_> = result(self.send(request, Priority::High).await?)?;
+        let more = page.len() >= PAGE_SIZE;
+        Ok((page, more))
+    }
+
+    pub async fn revive(&self, found: &CustomHostname) -> Result<CustomHostname, Trouble> {
+        self.take_turn(ORDERS, self.config.orders, Priority::High).await?;
+        let method = found.ssl.as_ref().and_then(|ssl| ssl.method.as_deref()).unwrap_or("http");
+        let request = self.request(Method::PATCH, &format!("/{}", found.id));
+        result(
+            self.send(request.json(&json!({ "ssl": ssl(&found.hostname, method) })), Priority::High).await?,
+        )
+    }
+
+    pub async fn delete(&self, id: &str) -> Result<(), Trouble> {
+        match self.send(self.request(Method::DELETE, &format!("/{id}")), Priority::High).await {
+            Ok(_) | Err(Trouble::NotFound) => Ok(()),
+            Err(trouble) => Err(trouble),
+        }
+    }
+
+    fn request(&self, method: Method, below: &str) -> RequestBuilder {
+        let url = format!("{}/zones/{}/custom_hostnames{below}", self.config.api_url, self.config.zone_id);
+        self.http.request(method, url).bearer_auth(self.config.token.expose_secret()).timeout(CALL_LIMIT)
+    }
+
+    async fn take_turn(&self, gate: &str, rate: Rate, priority: Priority) -> Result<(), Trouble> {
+        let (spacing, burst) = pace(rate);
+        let burst = if priority == Priority::High { burst } else { (burst * 2 / 3).max(1) };
+        let turn = gates::pass(&mut self.app.db.conn(), gate, spacing, burst, Timestamp::now()).await;
+        turn.unwrap_or(Err(crate::RESTART_PAUSE)).map_err(Trouble::Paced)
+    }
+
+    async fn send(&self, request: RequestBuilder, priority: Priority) -> Result<Value, Trouble> {
+        self.take_turn(CALLS, self.config.calls, priority).await?;
+        let reply = metrics::outside("cloudflare", self.exchange(request)).await;
+        if let Err(Trouble::Throttled(wait)) = &reply {
+            // For every worker: calls during a lockout only prolong it.
+            gates::close(&mut self.app.db.conn(), CALLS, Timestamp::now() + *wait).await.ok();
+        }
+        reply
+    }
+
+    async fn exchange(&self, request: RequestBuilder) -> Result<Value, Trouble> {
+        let response = request.send().await.map_err(|cause| Trouble::Unavailable(describe(cause)))?;
+        let (status, wait) = (response.status(), retry_after(response.headers()));
+        let body = response.bytes().await.map_err(|cause| Trouble::Unavailable(describe(cause)))?;
+        let body: Value = serde_json::from_slice(&body).unwrap_or_default();
+        // A deletion is answered with a bare id, without the envelope.
+        if status.is_success() && body["success"] != false {
+            return Ok(body);
+        }
+        let code = body["errors"][0]["code"].as_u64().unwrap_or_default();
+        let message = body["errors"][0]["message"].as_str().unwrap_or("no reason given");
+        let message = message.replace(self.config.token.expose_secret(), "…");
+        let said = format!("{} (HTTP {}, code {code})", excerpt(&message, 200), status.as_u16());
+        Err(match (status, code) {
+            (StatusCode::TOO_MANY_REQUESTS, _) | (_, 971) => Trouble::Throttled(wait.unwrap_or(BLIND_WAIT)),
+            (_, 1406) => Trouble::Duplicate,
+            (_, 1436) => Trouble::NotFound,
+            (_, 1404 | 1405) => Trouble::Quota(said),
+            (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN | StatusCode::NOT_FOUND, _) => {
+                Trouble::Unauthorized(said)
+            }
+            (_, 1403 | 6003 | 7003 | 10000) => Trouble::Unauthorized(said),
+            (StatusCode::BAD_REQUEST | StatusCode::CONFLICT, _) => Trouble::Rejected(said),
+            _ => Trouble::Unavailable(said),
+        })
+    }
+}
+
+/// A spacing and a burst that together stay under `rate` in any window, with a twentieth to spare.
+fn pace(rate: Rate) -> (Duration, u32) {
+    let burst = (rate.count / 5).clamp(1, MAX_BURST);
+    (rate.window.mul_f64(1.05) / (rate.count - burst).max(1) + Duration::from_millis(1), burst)
+}
+
+fn ssl(name: &str, method: &str) -> Value {
+    let mut ssl = json!({ "method": method, "type": "dv" });
+    if name.len() > MAX_COMMON_NAME {
+        ssl["cloudflare_branding"] = true.into();
+    }
+    ssl
+}
+
+fn result<T: DeserializeOwned>(mut body: Value) -> Result<T, Trouble> {
+    let result = body
+        .get_mut("result")
+        .map(Value::take)
+        .ok_or_else(|| Trouble::Unavailable("its reply had no result".into()))?;
+    serde_json::from_value(result)
+        .map_err(|cause| Trouble::Unavailable(format!("its reply was unreadable: {cause}")))
+}

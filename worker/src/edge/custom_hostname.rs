@@ -1,0 +1,135 @@
+//! A custom hostname as Cloudflare describes it, and what its statuses mean for a domain.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use tenantry_shared::Timestamp;
+use tenantry_shared::model::domain::{Domain, EdgeState};
+use tenantry_shared::model::problem::{Code, Problem};
+use tenantry_shared::model::text::excerpt;
+
+/// Reviving restarts Cloudflare's validation, which needs time to run.
+const REVIVE_INTERVAL: Duration = Duration::from_mins(5);
+
+/// Only `id` and `hostname` are always there. Statuses are text, because Cloudflare adds new ones.
+#[derive(Debug, Deserialize)]
+pub struct CustomHostname {
+    pub id: String,
+    pub hostname: String,
+    status: Option<String>,
+    pub ssl: Option<Ssl>,
+    ownership_verification: Option<Ownership>,
+    verification_errors: Option<Vec<String>>,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Ssl {
+    pub method: Option<String>,
+    status: Option<String>,
+    validation_errors: Option<Vec<ValidationError>>,
+    validation_records: Option<Vec<ValidationRecord>>,
+}
+
+#[derive(Debug, Deserialize)]
+struct Ownership {
+    name: Option<String>,
+    value: Option<String>,
+}
+
+#[derive(Debug, Deserialize)]
+struct ValidationError {
+    message: Option<String>,
+}
+
+#[derive(Debug, Deserialize)]
+struct ValidationRecord {
+    txt_name: Option<String>,
+    txt_value: Option<String>,
+    cname: Option<String>,
+    cname_target: Option<String>,
+}
+
+impl CustomHostname {
+    fn statuses(&self) -> (&str, &str) {
+        let ssl = self.ssl.as_ref().and_then(|ssl| ssl.status.as_deref());
+        (self.status.as_deref().unwrap_or("pending"), ssl.unwrap_or("initializing"))
+    }
+
+    fn is_blocked(&self) -> bool {
+        self.statuses().0.ends_with("blocked")
+    }
+
+    /// Cloudflare has stopped trying, and only a PATCH starts it again.
+    fn has_given_up(&self) -> bool {
+        let (status, ssl) = self.statuses();
+        matches!(status, "moved" | "deleted" | "test_failed")
+            || matches!(ssl, "expired" | "deleted" | "inactive")
+            || ssl.ends_with("_timed_out")
+    }
+
+    /// Once DNS is right, a PATCH also spares the wait for Cloudflare's own back-off, of up to four hours.
+    pub fn wants_reviving(&self, domain: &Domain, just_created: bool, now: Timestamp) -> bool {
+        let due = match domain.edge.revived_at {
+            None => {
+                self.has_given_up()
+                    || (!just_created && !self.state(domain).is_ready() && !domain.is_active())
+            }
+            Some(last) => self.has_given_up() && now.since(last) >= REVIVE_INTERVAL,
+        };
+        due && domain.dns_verified() && !self.is_blocked()
+    }
+
+    pub fn state(&self, domain: &Domain) -> EdgeState {
+        let (status, ssl) = self.statuses();
+        let mut state = EdgeState {
+            id: Some(excerpt(&self.id, 64)),
+            status: Some(excerpt(status, 64)),
+            ssl_status: Some(excerpt(ssl, 64)),
+            alerted: domain.edge.alerted,
+            ..EdgeState::default()
+        };
+        if !state.is_ready() {
+            state.records = self.records();
+            state.problem = self.problem(domain);
+        }
+        state
+    }
+
+    fn records(&self) -> Vec<(String, String, String)> {
+        let ownership = self.ownership_verification.iter().map(|proof| ("TXT", &proof.name, &proof.value));
+        let validation = self.ssl.iter().flat_map(|ssl| ssl.validation_records.iter().flatten());
+        let validation = validation
+            .flat_map(|r| [("TXT", &r.txt_name, &r.txt_value), ("CNAME", &r.cname, &r.cname_target)]);
+        let whole = |(kind, name, value): (&str, &Option<String>, &Option<String>)| {
+            Some((kind.to_owned(), excerpt(name.as_ref()?, 300), excerpt(value.as_ref()?, 300)))
+        };
+        ownership.chain(validation).filter_map(whole).take(10).collect()
+    }
+
+    fn problem(&self, domain: &Domain) -> Option<Problem> {
+        let (status, ssl) = self.statuses();
+        let validation = self.ssl.iter().flat_map(|ssl| ssl.validation_errors.iter().flatten());
+        let errors = self
+            .verification_errors
+            .iter()
+            .flatten()
+            .chain(validation.filter_map(|error| error.message.as_ref()));
+        let errors = errors.cloned().collect::<Vec<_>>().join("; ");
+        let said = if errors.is_empty() { String::new() } else { format!(" It says: {errors}") };
+        let message = excerpt(
+            &format!("Cloudflare has the name as \"{status}\" and its certificate as \"{ssl}\".{said}"),
+            600,
+        );
+        if self.is_blocked() {
+            return Some(Code::EdgeRejected.saw(message, "Cloudflare has blocked this name. Use another, or ask the platform's support to take it up with Cloudflare."));
+        }
+        let fix = match domain.dns_verified() {
+            true => {
+                "Your DNS records are right, and Cloudflare usually follows within minutes. If it names a record above, add that too."
+            }
+            false if errors.is_empty() => return None,
+            false => "Put the DNS records right. We then ask Cloudflare to check again.",
+        };
+        Some(Code::EdgePending.saw(message, fix))
+    }
+}

@@ -1,0 +1,122 @@
+//! Routine DNS checks, many to a job. Each runs by itself, so a slow name delays no other.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tenantry_shared::cases::checks::{changes_nothing, record_dns, reschedule};
+use tenantry_shared::model::DomainId;
+use tenantry_shared::model::domain::Domain;
+use tenantry_shared::rules::lifecycle::Occasion;
+use tenantry_shared::rules::schedule;
+use tenantry_shared::store::checks::{self, Unchanged};
+use tenantry_shared::{Result, Timestamp, metrics, trace};
+use tokio::sync::{Notify, Semaphore};
+use tokio_util::sync::CancellationToken;
+
+use super::verify_domain::holder_of;
+use crate::Worker;
+use crate::survey::LOOK_LIMIT;
+
+/// Checks under way in one process. Each holds up to two sockets.
+const IN_FLIGHT: usize = 384;
+/// Changes that are stored at once, which leaves connections for urgent work.
+const WRITERS: usize = 2;
+/// Lets unchanged results gather into one statement.
+const GATHER: Duration = Duration::from_millis(20);
+
+pub struct Checks {
+    slots: Arc<Semaphore>,
+    writers: Semaphore,
+    unchanged: Mutex<Vec<Unchanged>>,
+    arrived: Notify,
+    closed: CancellationToken,
+}
+
+impl Checks {
+    pub fn new() -> Self {
+        Self {
+            slots: Arc::new(Semaphore::new(IN_FLIGHT)),
+            writers: Semaphore::new(WRITERS),
+            unchanged: Mutex::default(),
+            arrived: Notify::new(),
+            closed: CancellationToken::new(),
+        }
+    }
+
+    pub fn close(&self) {
+        self.closed.cancel();
+    }
+
+    fn note_unchanged(&self, domain: &Domain) {
+        self.unchanged.lock().expect("not poisoned").push((&domain.schedule).into());
+        self.arrived.notify_one();
+    }
+}
+
+/// Returns once every check has started. The domains' leases cover them from there.
+pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<()> {
+    for domain in checks::leased(&mut worker.app.db.conn(), ids, lease).await? {
+        let slot = worker.checks.slots.clone().acquire_owned().await;
+        let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > LOOK_LIMIT);
+        if worker.stop.is_cancelled() || !time_left {
+            // Handed back as it was, so that it is due again at once.
+            worker.checks.note_unchanged(&domain);
+            continue;
+        }
+        let own = worker.clone();
+        worker.tasks.spawn(async move {
+            if let Err(cause) = check(&own, domain).await {
+                tracing::warn!(%cause, "a check could not be stored; it returns when its lease ends");
+            }
+            drop(slot);
+        });
+    }
+    Ok(())
+}
+
+async fn check(worker: &Worker, mut domain: Domain) -> Result<()> {
+    let (app, began) = (&worker.app, Timestamp::now());
+    metrics::check_started(began.since(domain.schedule.next_check_at.unwrap_or(began)));
+    let deep = schedule::needs_deep_look(&domain, &app.config.domains, began)
+        || !worker.survey.is_unchanged(&domain).await;
+    metrics::checked(deep);
+    // Boxed, so that the common case carries no room for the rare one.
+    if deep
+        && Box::pin(trace::with_id(domain.request_id.clone(), look_deeply(worker, &domain, began))).await?
+    {
+        return Ok(());
+    }
+    reschedule(app, &mut domain, began, deep);
+    worker.checks.note_unchanged(&domain);
+    Ok(())
+}
+
+/// Returns whether it found and stored a change.
+async fn look_deeply(worker: &Worker, domain: &Domain, began: Timestamp) -> Result<bool> {
+    let app = &worker.app;
+    let seen = worker.survey.observe(domain, holder_of(app, domain).await?.as_ref(), Occasion::Routine).await;
+    if changes_nothing(app, domain, &seen, Timestamp::now()) {
+        return Ok(false);
+    }
+    let _turn = worker.checks.writers.acquire().await;
+    record_dns(app, domain, &seen, Occasion::Routine, began).await?;
+    Ok(true)
+}
+
+/// Writes the unchanged results in bulk, until [`Checks::close`].
+pub async fn store_results(worker: Arc<Worker>) {
+    let checks = &worker.checks;
+    loop {
+        let open = checks.closed.run_until_cancelled(checks.arrived.notified()).await.is_some();
+        tokio::time::sleep(GATHER).await;
+        let results = std::mem::take(&mut *checks.unchanged.lock().expect("not poisoned"));
+        if let Err(cause) =
+            checks::record_unchanged(&mut worker.app.db.conn(), &results, Timestamp::now()).await
+        {
+            tracing::warn!(%cause, "checks could not be stored; they return when their leases end");
+        }
+        if !open {
+            break;
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! One file per job. Each reads its rows afresh and can safely run twice.
+
+pub mod check_domains;
+mod probe_tls;
+mod sweep_cloudflare;
+mod sync_caddy;
+mod sync_cloudflare;
+mod upkeep;
+mod verify_domain;
+
+use tenantry_shared::Result;
+use tenantry_shared::jobs::{Job, Outcome};
+use tenantry_shared::model::task::Task;
+use tenantry_shared::rules::lifecycle::Occasion;
+
+use crate::Worker;
+
+pub async fn run(worker: &Worker, job: &Job, _task: &Task) -> Result<Outcome> {
+    match job {
+        Job::VerifyDomain { domain } => verify_domain::run(worker, *domain).await,
+        Job::CheckTls { domain } => probe_tls::run(worker, *domain, Occasion::Requested).await,
+        Job::ProbeTls { domain } => probe_tls::run(worker, *domain, Occasion::Routine).await,
+        Job::SyncCaddy => sync_caddy::run(worker).await,
+        Job::SyncCloudflare { hostname } => sync_cloudflare::run(worker, hostname).await,
+        Job::SweepCloudflare => sweep_cloudflare::run(worker).await,
+        Job::Upkeep => upkeep::run(worker).await,
+    }
+}

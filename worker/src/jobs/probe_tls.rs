@@ -1,0 +1,41 @@
+//! Shakes hands with an active domain as a visitor would, until its certificate is good. With an
+//! on-demand edge, this first handshake is what orders the certificate.
+
+use tenantry_shared::config::Edge;
+use tenantry_shared::jobs::{Job, Outcome};
+use tenantry_shared::model::DomainId;
+use tenantry_shared::model::domain::Domain;
+use tenantry_shared::model::observation::Handshake;
+use tenantry_shared::model::tenant::Tenant;
+use tenantry_shared::rules::lifecycle::Occasion;
+use tenantry_shared::rules::schedule;
+use tenantry_shared::store::domains;
+use tenantry_shared::{Result, Timestamp, cases, metrics};
+
+use crate::Worker;
+
+pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Outcome> {
+    let (app, c) = (&worker.app, &mut worker.app.db.conn());
+    let Some(before) = domains::get(c, id).await?.filter(Domain::is_active) else { return Ok(Outcome::Done) };
+    if c.get::<Tenant>(before.tenant_id).await?.is_none_or(|tenant| tenant.status.is_stopped()) {
+        return Ok(Outcome::Done);
+    }
+    // Caddy may still hold a certificate for a name that it has no route for.
+    let handshake = if matches!(app.config.edge, Edge::Caddy(_)) && before.provisioned_at.is_none() {
+        Handshake::Failed("our edge does not have its route yet".into())
+    } else {
+        worker.survey.handshake(&before, occasion).await
+    };
+    let Some(domain) = cases::checks::record_probe(app, &before, &handshake, occasion).await? else {
+        return Ok(Outcome::Done);
+    };
+    if let (None, Some(live)) = (before.tls.first_issued_at, domain.tls.first_issued_at) {
+        metrics::went_live(live.since(domain.started_at));
+    }
+    match schedule::probe_gap(&domain, &app.config.domains, Timestamp::now()) {
+        Some(gap) if occasion == Occasion::Routine => return Ok(Outcome::Wait(gap)),
+        Some(_) => cases::tasks::enqueue(app, Job::ProbeTls { domain: id }).await?,
+        None => {}
+    }
+    Ok(Outcome::Done)
+}

@@ -1,0 +1,97 @@
+//! Reads Cloudflare's list of hostnames a page at a time. It notices what became of the names that
+//! are no longer polled one by one, and the names that Cloudflare lacks.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tenantry_shared::jobs::{Job, Outcome};
+use tenantry_shared::model::domain::{DomainStatus, EdgeState};
+use tenantry_shared::store::{domains, facts, tasks};
+use tenantry_shared::{App, Result, Timestamp, cases};
+
+use crate::Worker;
+use crate::edge::cloudflare::Client;
+use crate::edge::custom_hostname::CustomHostname;
+
+const PROGRESS: &str = "cloudflare_sweep";
+/// Between rounds, while some customer is waiting for Cloudflare.
+const EAGER_REST: Duration = Duration::from_secs(15);
+/// Between rounds otherwise, unless live domains are rechecked more often than this.
+const REST: Duration = Duration::from_hours(1);
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Progress {
+    pages_read: u32,
+    began: Option<Timestamp>,
+    ended: Option<Timestamp>,
+    /// Short hashes of the names seen in this round.
+    seen: HashSet<String>,
+}
+
+fn mark(name: &str) -> String {
+    tenantry_shared::secrets::hash_token(name)[..8].to_owned()
+}
+
+pub async fn run(worker: &Worker) -> Result<Outcome> {
+    let (app, c, now) = (&worker.app, &mut worker.app.db.conn(), Timestamp::now());
+    let Some(cloudflare) = Client::new(app, &worker.http) else { return Ok(Outcome::Done) };
+    let rest = REST.min(app.config.domains.recheck_interval);
+    let mut progress: Progress = facts::get(c, PROGRESS).await?.unwrap_or_default();
+    if progress.ended.is_some_and(|ended| now.since(ended) < rest) && !domains::any_awaiting_edge(c).await? {
+        return Ok(Outcome::Wait(rest.min(EAGER_REST)));
+    }
+    let (page, more) = match cloudflare.page(progress.pages_read + 1).await {
+        Ok(page) => page,
+        Err(trouble) => return Ok(trouble.outcome()),
+    };
+    take_in(app, &page, now).await?;
+    progress.seen.extend(page.iter().map(|found| mark(&found.hostname)));
+    let began = progress.began.unwrap_or(now);
+    if more {
+        progress =
+            Progress { pages_read: progress.pages_read + 1, began: Some(began), ended: None, ..progress };
+        facts::set(c, PROGRESS, &progress).await?;
+        // Half of the allowance at most.
+        return Ok(Outcome::Wait(cloudflare.call_spacing() * 2));
+    }
+    for hostname in domains::served_names(c, began).await? {
+        if !progress.seen.contains(&mark(&hostname)) {
+            sync_unless_open(app, Job::SyncCloudflare { hostname }).await?;
+        }
+    }
+    facts::set(c, PROGRESS, &Progress { ended: Some(now), ..Progress::default() }).await?;
+    Ok(Outcome::Wait(rest.min(EAGER_REST)))
+}
+
+async fn take_in(app: &App, page: &[CustomHostname], asked: Timestamp) -> Result<()> {
+    let names: Vec<_> = page.iter().map(|found| found.hostname.as_str()).collect();
+    for domain in domains::served_among(&mut app.db.conn(), &names).await? {
+        let Some(found) = page.iter().find(|found| found.hostname == *domain.hostname) else { continue };
+        // A row that changed since we asked may know better than this page.
+        if domain.status == DomainStatus::Failed || domain.updated_at >= asked {
+            continue;
+        }
+        cases::edge::report(
+            app,
+            &domain,
+            EdgeState { revived_at: domain.edge.revived_at, ..found.state(&domain) },
+        )
+        .await?;
+        if found.wants_reviving(&domain, false, asked) {
+            sync_unless_open(app, Job::SyncCloudflare { hostname: domain.hostname }).await?;
+        }
+    }
+    Ok(())
+}
+
+/// An open job is waiting for a reason, and is left to wait.
+async fn sync_unless_open(app: &App, job: Job) -> Result<()> {
+    if tasks::find_open(&mut app.db.conn(), &job).await?.is_some() {
+        return Ok(());
+    }
+    let mut tx = app.db.begin().await?;
+    tx.enqueue(job, Some(Timestamp::now() + app.config.deadline));
+    tx.commit().await
+}

@@ -1,0 +1,77 @@
+//! Makes Caddy's routes agree with the database. There is one such task, so one writer at a time.
+
+use std::time::Duration;
+
+use tenantry_shared::config::Edge;
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::problem::Code;
+use tenantry_shared::store::domains::{self, AtEdge};
+use tenantry_shared::{Result, cases};
+
+use crate::Worker;
+use crate::edge::caddy::{Admin, Trouble};
+use crate::edge::caddy_routes;
+
+/// How soon a restarted Caddy gets its routes back.
+const PATROL: Duration = Duration::from_secs(10);
+/// A write cancels the certificate orders under way, so they get this long before the next one.
+const QUIET: Duration = Duration::from_millis(700);
+/// The same while many domains are changing, which also gathers them into fewer writes.
+const QUIET_IN_A_RUSH: Duration = Duration::from_secs(2);
+/// The share of an attempt that may go to updating domains' rows. The rest follow in the next.
+const REPORT_LIMIT: Duration = Duration::from_secs(5);
+
+pub async fn run(worker: &Worker) -> Result<Outcome> {
+    let app = &worker.app;
+    let Edge::Caddy(config) = &app.config.edge else { return Ok(Outcome::Done) };
+    let admin = Admin::new(&worker.http, config);
+    // Caddy first, then the database: a write from stale data then also has a stale tag, and is refused.
+    let current = admin.routes().await;
+    let names = domains::at_edge(&mut app.db.conn()).await?;
+    let mut written = None;
+    let synced = async {
+        let current = current?;
+        let plan =
+            caddy_routes::plan(&current.routes, &names, &config.upstream, &app.config.domains.edge_proof());
+        if plan.routes != current.routes {
+            admin.replace(&current, &plan.routes).await?;
+            written = Some(tokio::time::Instant::now());
+            tracing::info!(domains = names.len(), "updated Caddy's routes");
+        }
+        Ok(plan.shadowed)
+    };
+    let synced: Result<Vec<String>, Trouble> = synced.await;
+    if matches!(synced, Err(Trouble::Changed)) {
+        return Ok(Outcome::Wait(Duration::ZERO));
+    }
+    let waiting: Vec<_> = names.iter().filter(|name| name.active && !name.provisioned).collect();
+    let complete = report(worker, &waiting, &synced).await?;
+    if let Some(written) = written {
+        let quiet = if waiting.len() > 2 { QUIET_IN_A_RUSH } else { QUIET };
+        worker.stop.run_until_cancelled(tokio::time::sleep_until(written + quiet)).await;
+    }
+    Ok(match synced {
+        Ok(_) => Outcome::Wait(if complete { PATROL } else { Duration::ZERO }),
+        Err(trouble) => Outcome::retry(trouble),
+    })
+}
+
+/// Returns whether it got through them all.
+async fn report(worker: &Worker, waiting: &[&AtEdge], synced: &Result<Vec<String>, Trouble>) -> Result<bool> {
+    let began = std::time::Instant::now();
+    for name in waiting {
+        let problem = match synced {
+            Ok(shadowed) if shadowed.iter().any(|host| *host == *name.hostname) => Some(
+                Code::EdgeRejected
+                    .on_our_side(format!("The platform's own web server already serves {}.", name.hostname)),
+            ),
+            Ok(_) => None,
+            Err(trouble) => Some(trouble.problem()),
+        };
+        cases::edge::report_route(&worker.app, name, problem).await?;
+        if began.elapsed() > REPORT_LIMIT {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,123 @@
+//! Makes Cloudflare agree with the database about one name: create or adopt it, follow it until it
+//! is ready, revive it, or delete it.
+
+use std::time::Duration;
+
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::Hostname;
+use tenantry_shared::model::domain::{Domain, DomainStatus, EdgeState};
+use tenantry_shared::store::domains;
+use tenantry_shared::{Result, Timestamp, cases};
+
+use crate::Worker;
+use crate::edge::cloudflare::{Client, Priority, Trouble};
+use crate::edge::custom_hostname::CustomHostname;
+
+/// For this long after DNS is right a name is polled by itself. Then the sweep takes over, which
+/// learns about fifty names for one call.
+const OWN_POLLING: Duration = Duration::from_mins(2);
+const FIRST_POLL: Duration = Duration::from_secs(1);
+/// A name whose DNS is not ready queues for its turn at no more than this interval.
+const LONGEST_QUEUEING: Duration = Duration::from_hours(1);
+
+pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
+    let app = &worker.app;
+    let Some(cloudflare) = Client::new(app, &worker.http) else { return Ok(Outcome::Done) };
+    let Some(domain) = domains::served_among(&mut app.db.conn(), &[name]).await?.pop() else {
+        return Ok(remove(&cloudflare, name)
+            .await
+            .map_or_else(|trouble| trouble.outcome(), |()| Outcome::Done));
+    };
+    // Kept at Cloudflare, so that verifying again picks up where it was.
+    if domain.status == DomainStatus::Failed {
+        return Ok(Outcome::Done);
+    }
+    let (priority, now) = (Priority::of(&domain), Timestamp::now());
+    match provide(&cloudflare, &domain, priority).await {
+        Ok((edge, created)) => {
+            let stored = cases::edge::report(app, &domain, edge).await?;
+            Ok(stored.map_or(Outcome::Done, |domain| next_poll(&domain, created, now)))
+        }
+        Err(Trouble::Paced(wait)) if priority == Priority::Low => {
+            let patience = (now.since(domain.started_at) / 2).min(LONGEST_QUEUEING);
+            Ok(Outcome::Wait(wait + patience.mul_f64(rand::random())))
+        }
+        Err(trouble) => {
+            // Not being able to ask is no news about a live domain.
+            if let Some(problem) =
+                trouble.problem().filter(|_| !(domain.is_active() && domain.edge.is_ready()))
+            {
+                cases::edge::report(
+                    app,
+                    &domain,
+                    EdgeState { problem: Some(problem), ..domain.edge.clone() },
+                )
+                .await?;
+            }
+            Ok(trouble.outcome())
+        }
+    }
+}
+
+/// Also tells whether the hostname is new.
+async fn provide(
+    cloudflare: &Client<'_>,
+    domain: &Domain,
+    priority: Priority,
+) -> Result<(EdgeState, bool), Trouble> {
+    let known = match &domain.edge.id {
+        Some(id) => cloudflare.get(id, priority).await?,
+        None => None,
+    };
+    let created = known.is_none();
+    let mut found = match known {
+        Some(found) => found,
+        None => create_or_adopt(cloudflare, domain, priority).await?,
+    };
+    let (mut revived_at, now) = (domain.edge.revived_at, Timestamp::now());
+    if found.wants_reviving(domain, created, now) {
+        found = cloudflare.revive(&found).await?;
+        revived_at = Some(now);
+    }
+    Ok((EdgeState { revived_at, ..found.state(domain) }, created))
+}
+
+async fn create_or_adopt(
+    cloudflare: &Client<'_>,
+    domain: &Domain,
+    priority: Priority,
+) -> Result<CustomHostname, Trouble> {
+    // After a failure the hostname may exist without our having heard, and looking costs no order.
+    if domain.edge.problem.is_some()
+        && let Some(found) = cloudflare.find(&domain.hostname, priority).await?
+    {
+        return Ok(found);
+    }
+    match cloudflare.create(&domain.hostname, priority).await {
+        Err(Trouble::Duplicate) => {
+            cloudflare.find(&domain.hostname, priority).await?.ok_or(Trouble::Duplicate)
+        }
+        other => other,
+    }
+}
+
+async fn remove(cloudflare: &Client<'_>, name: &Hostname) -> Result<(), Trouble> {
+    match cloudflare.find(name, Priority::High).await? {
+        Some(found) => cloudflare.delete(&found.id).await,
+        None => Ok(()),
+    }
+}
+
+fn next_poll(domain: &Domain, created: bool, now: Timestamp) -> Outcome {
+    let waited = domain.edge.revived_at.map_or(Duration::ZERO, |since| now.since(since));
+    if domain.edge.is_ready() {
+        Outcome::Done
+    } else if created {
+        // The reply to a creation may lack the validation records.
+        Outcome::Wait(FIRST_POLL)
+    } else if domain.dns_verified() && domain.edge.revived_at.is_some() && waited < OWN_POLLING {
+        Outcome::Wait((waited / 3).max(FIRST_POLL))
+    } else {
+        Outcome::Done
+    }
+}

@@ -1,0 +1,20 @@
+//! Deletes what is past its retention.
+
+use std::time::Duration;
+
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::store::{queue, retention};
+use tenantry_shared::{Result, Timestamp};
+
+use crate::Worker;
+
+const INTERVAL: Duration = Duration::from_secs(30);
+/// Long enough that a worker which was only paused still finds its name.
+const KEEP_WORKERS: Duration = Duration::from_hours(1);
+
+pub async fn run(worker: &Worker) -> Result<Outcome> {
+    let (c, now) = (&mut worker.app.db.conn(), Timestamp::now());
+    queue::tidy(c, now - KEEP_WORKERS).await?;
+    let more = retention::prune(c, &worker.app.config.retention, now).await?;
+    Ok(Outcome::Wait(if more { Duration::ZERO } else { INTERVAL }))
+}

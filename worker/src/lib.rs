@@ -1,0 +1,90 @@
+//! The worker: runs jobs, and schedules the checks that keep domains true.
+
+mod attempt;
+mod dns;
+mod edge;
+mod jobs;
+mod net;
+mod runner;
+mod scheduler;
+pub mod survey;
+mod tls;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tenantry_shared::config::Edge;
+use tenantry_shared::jobs::{Job, Queue};
+use tenantry_shared::{App, Result, cases};
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+/// Under the 30 seconds that most supervisors allow between SIGTERM and SIGKILL.
+const DRAIN_LIMIT: Duration = Duration::from_secs(22);
+const RESTART_PAUSE: Duration = Duration::from_secs(1);
+
+/// What every job has at hand.
+struct Worker {
+    app: App,
+    survey: survey::Survey,
+    /// For the operator's own services. What customers name goes through [`net`].
+    http: reqwest::Client,
+    checks: jobs::check_domains::Checks,
+    /// Tells this process's scheduler that something will be due sooner than it knew.
+    replan: Notify,
+    tasks: TaskTracker,
+    stop: CancellationToken,
+}
+
+/// Works on `queues` until `stop`, then finishes what is under way.
+pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<()> {
+    let survey = survey::Survey::new(app.config.clone())?;
+    let worker = Arc::new(Worker {
+        http: net::service_client(&survey.trust)?,
+        checks: jobs::check_domains::Checks::new(),
+        replan: Notify::new(),
+        tasks: TaskTracker::new(),
+        survey,
+        app,
+        stop,
+    });
+    if worker.stop.run_until_cancelled(open_standing_jobs(&worker.app)).await.is_none() {
+        return Ok(());
+    }
+    let results = tokio::spawn(jobs::check_domains::store_results(worker.clone()));
+    worker.tasks.spawn(scheduler::run(worker.clone()));
+    let signals = runner::start(&worker, queues);
+    tracing::info!(queues = ?queues.iter().map(Queue::to_string).collect::<Vec<_>>(), "worker started");
+
+    worker.stop.cancelled().await;
+    worker.tasks.close();
+    let drain = async {
+        worker.tasks.wait().await;
+        worker.checks.close();
+        results.await.ok();
+    };
+    if tokio::time::timeout(DRAIN_LIMIT, drain).await.is_err() {
+        tracing::warn!("stopping with work unfinished; another worker will take it up");
+    }
+    signals.abort();
+    tracing::info!("worker stopped");
+    Ok(())
+}
+
+/// Keeps trying, so that a worker may start before its database does.
+async fn open_standing_jobs(app: &App) {
+    let edge = match app.config.edge {
+        Edge::Caddy(_) => Some(Job::SyncCaddy),
+        Edge::Cloudflare(_) => Some(Job::SweepCloudflare),
+        Edge::External | Edge::CaddyOnDemand => None,
+    };
+    for job in edge.into_iter().chain([Job::Upkeep]) {
+        while let Err(cause) =
+            async { app.db.ready().await.and(cases::tasks::enqueue(app, job.clone()).await) }.await
+        {
+            tracing::warn!(%cause, "waiting for the database");
+            tokio::time::sleep(RESTART_PAUSE).await;
+        }
+    }
+}

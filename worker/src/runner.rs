@@ -1,0 +1,181 @@
+//! The consuming side of apalis. docs/architecture.md lists the defaults that this steers round.
+
+use std::collections::HashMap;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use apalis::layers::WorkerBuilderExt;
+use apalis::prelude::{BackendExt, Codec, WorkerBuilder, WorkerError};
+use futures::Stream;
+use futures::task::AtomicWaker;
+use tenantry_shared::jobs::Queue;
+use tenantry_shared::store::Db;
+use tenantry_shared::store::signals::{self, Signal, Topic};
+use tokio::sync::Notify;
+
+use crate::{RESTART_PAUSE, Worker, attempt};
+
+/// With more than this many jobs running, an apalis worker with batches of one hangs on shutdown.
+const SLOTS_PER_RUNNER: usize = 4;
+/// A dead worker's jobs are delivered again after `HEARTBEAT * MISSED_HEARTBEATS`.
+const HEARTBEAT: Duration = Duration::from_secs(6);
+const MISSED_HEARTBEATS: usize = 3;
+const ECHOES: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(300)];
+const LONGEST_RESTART_PAUSE: Duration = Duration::from_secs(4);
+
+/// Starts the runners, and returns the task that wakes them.
+pub fn start(worker: &Arc<Worker>, queues: &[Queue]) -> tokio::task::JoinHandle<()> {
+    let host = std::fs::read_to_string("/etc/hostname").unwrap_or_default();
+    let process = format!(
+        "{}:{}",
+        Some(host.trim()).filter(|host| !host.is_empty()).unwrap_or("worker"),
+        std::process::id()
+    );
+    let mut bells = HashMap::<Queue, Vec<Bell>>::new();
+    for &queue in queues {
+        let mut left = match queue {
+            Queue::Upkeep => 1,
+            _ => worker.app.config.worker_concurrency,
+        };
+        while left > 0 {
+            let (slots, bell) = (left.min(SLOTS_PER_RUNNER), Bell::default());
+            left -= slots;
+            bells.entry(queue).or_default().push(bell.clone());
+            worker.tasks.spawn(supervise(worker.clone(), queue, slots, process.clone(), bell));
+        }
+    }
+    let db = worker.app.db.clone();
+    tokio::spawn(async move {
+        let ring = |signal| match signal {
+            Signal::Job(queue) => bells.get(&queue).into_iter().flatten().for_each(Bell::ring),
+            Signal::Event(_) | Signal::Unknown => bells.values().flatten().for_each(Bell::ring),
+        };
+        let echoes: Vec<_> = bells.values().flatten().map(Bell::echo).collect();
+        tokio::join!(signals::listen(&db, Topic::Jobs, ring), futures::future::join_all(echoes));
+    })
+}
+
+/// An apalis worker exits when its database hiccups, so it is started again, each time under a new name.
+async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: String, bell: Bell) {
+    let mut pause = RESTART_PAUSE / 4;
+    while !worker.stop.is_cancelled() {
+        let name = format!("{process}/{queue}/{:08x}", rand::random::<u32>());
+        let began = std::time::Instant::now();
+        let ended = tokio::spawn(consume(worker.clone(), queue, slots, name, bell.clone())).await;
+        if worker.stop.is_cancelled() {
+            break;
+        }
+        tracing::warn!(%queue, cause = ?ended, "restarting a queue runner");
+        pause = if began.elapsed() > HEARTBEAT {
+            RESTART_PAUSE / 4
+        } else {
+            (pause * 2).min(LONGEST_RESTART_PAUSE)
+        };
+        worker.stop.run_until_cancelled(tokio::time::sleep(pause)).await;
+    }
+}
+
+async fn consume(
+    worker: Arc<Worker>,
+    queue: Queue,
+    slots: usize,
+    name: String,
+    bell: Bell,
+) -> Result<(), String> {
+    let (db, stop) = (worker.app.db.clone(), worker.stop.clone());
+    let stopped = async move {
+        stop.cancelled().await;
+        Ok::<(), WorkerError>(())
+    };
+    let handle = move |payload: Vec<u8>| {
+        // In its own task, so that it outlives a runner's restart and a panic stays its own.
+        let attempt = worker.tasks.spawn(attempt::deliver(worker.clone(), payload));
+        async move {
+            attempt.await.ok();
+            // Retries are scheduled in our own rows; apalis would repeat an `Err` at once.
+            Ok::<(), std::convert::Infallible>(())
+        }
+    };
+    macro_rules! run {
+        ($backend:ident, $storage:ident, $pool:expr) => {{
+            let config = $backend::Config::default()
+                .queue(queue.to_string())
+                .batch_size(1)
+                .lock_tasks(false)
+                .heartbeat_interval(HEARTBEAT)
+                .missed_heartbeats(MISSED_HEARTBEATS);
+            let storage = $backend::$storage::<Vec<u8>>::new($pool).with_config(config).with_codec(AsBytes);
+            let runner = WorkerBuilder::new(name.as_str()).backend(storage.poll_with_stream(bell));
+            runner
+                .concurrency(slots)
+                .build(handle)
+                .run_until(stopped)
+                .await
+                .map_err(|cause| cause.to_string())
+        }};
+    }
+    match db {
+        Db::Sqlite { writer, .. } => run!(apalis_sqlite, SqliteStorage, &writer),
+        Db::Postgres(pool) => run!(apalis_postgres, PostgresStorage, &pool),
+    }
+}
+
+/// Leaves decoding to us, because one payload that apalis cannot decode stops every worker that fetches it.
+#[derive(Clone)]
+struct AsBytes;
+
+impl Codec<Vec<u8>> for AsBytes {
+    type Error = std::convert::Infallible;
+    type Compact = Vec<u8>;
+
+    fn encode(&self, payload: &Vec<u8>) -> Result<Vec<u8>, Self::Error> {
+        Ok(payload.clone())
+    }
+
+    fn decode(&self, payload: &Vec<u8>) -> Result<Vec<u8>, Self::Error> {
+        Ok(payload.clone())
+    }
+}
+
+/// Wakes an idle apalis worker, which otherwise looks for jobs only at its heartbeat.
+///
+/// Any wake makes it fetch, unless a fetch is already under way. That one may have begun before the
+/// job was committed, so every ring is followed by echoes.
+#[derive(Clone, Default)]
+struct Bell {
+    waker: Arc<AtomicWaker>,
+    rung: Arc<Notify>,
+}
+
+impl Bell {
+    fn ring(&self) {
+        self.waker.wake();
+        self.rung.notify_one();
+    }
+
+    async fn echo(&self) {
+        loop {
+            self.rung.notified().await;
+            let mut echoes = ECHOES.iter();
+            while let Some(pause) = echoes.next() {
+                let rung_again = tokio::time::timeout(*pause, self.rung.notified()).await.is_ok();
+                if rung_again {
+                    echoes = ECHOES.iter();
+                } else {
+                    self.waker.wake();
+                }
+            }
+        }
+    }
+}
+
+impl Stream for Bell {
+    type Item = ();
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<()>> {
+        self.waker.register(cx.waker());
+        Poll::Pending
+    }
+}

@@ -1,0 +1,68 @@
+//! Leases the rows that are due and enqueues them. Every worker runs one.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tenantry_shared::jobs::Queue;
+use tenantry_shared::store::{checks, queue, tasks};
+use tenantry_shared::{App, Result, Timestamp};
+
+use crate::{RESTART_PAUSE, Worker};
+
+/// Checks per job, which share the queue's cost per job.
+const CHECK_BATCH: usize = 250;
+const TASK_BATCH: usize = 100;
+/// No more is leased while this many batches wait, so a backlog stays in the rows and leases stay fresh.
+const WAITING_BATCHES: i64 = 2;
+/// Lets a batch gather, at the price of this much lag.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
+/// How soon a time that another process set is noticed.
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+/// The pause while there is a backlog and no room in the queue.
+const BACKLOG_PAUSE: Duration = Duration::from_millis(10);
+
+pub async fn run(worker: Arc<Worker>) {
+    let planning = async {
+        loop {
+            let pause = enqueue_due(&worker.app).await.unwrap_or_else(|cause| {
+                tracing::warn!(%cause, "could not schedule");
+                RESTART_PAUSE
+            });
+            tokio::time::sleep(pause.min(SHORTEST_PAUSE)).await;
+            if pause > SHORTEST_PAUSE {
+                tokio::time::timeout(pause - SHORTEST_PAUSE, worker.replan.notified()).await.ok();
+            }
+        }
+    };
+    worker.stop.run_until_cancelled(planning).await;
+}
+
+/// Returns how long to pause.
+async fn enqueue_due(app: &App) -> Result<Duration> {
+    let (next_check, next_task) = checks::next_due(&mut app.db.conn()).await?;
+    let now = Timestamp::now();
+    let until = |time: Option<Timestamp>| time.map_or(LONGEST_PAUSE, |time| time.since(now));
+    let mut pause = until(next_check).min(until(next_task)).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+    if until(next_check).is_zero() {
+        if queue::depth(&mut app.db.conn(), Queue::Dns).await? < WAITING_BATCHES {
+            let mut tx = app.db.begin().await?;
+            if checks::enqueue_due(&mut tx, CHECK_BATCH as i64, now).await? == CHECK_BATCH {
+                pause = Duration::ZERO;
+            }
+            tx.commit().await?;
+        } else if next_check.is_some_and(|due| now.since(due) > crate::DRAIN_LIMIT * 10) {
+            // Most likely no worker takes this queue at present.
+            pause = SHORTEST_PAUSE;
+        } else {
+            pause = BACKLOG_PAUSE;
+        }
+    }
+    if until(next_task).is_zero() {
+        let mut tx = app.db.begin().await?;
+        if tasks::enqueue_due(&mut tx, TASK_BATCH as i64, now).await? == TASK_BATCH {
+            pause = Duration::ZERO;
+        }
+        tx.commit().await?;
+    }
+    Ok(pause)
+}

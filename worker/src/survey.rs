@@ -1,0 +1,141 @@
+//! Looks at a domain from outside: its DNS, its proxy, its certificate. Needs no database.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hyper::Request;
+use tenantry_shared::config::Config;
+use tenantry_shared::model::domain::{Domain, EDGE_PROOF_PATH, Mode};
+use tenantry_shared::model::observation::{End, Failure, Handshake, Observation};
+use tenantry_shared::rules::lifecycle::Occasion;
+use tenantry_shared::rules::{address, diagnosis, has_token};
+use tenantry_shared::{Result, metrics};
+use tokio::time::timeout;
+
+use crate::dns::{self, Dns, Lane};
+use crate::net::{self, Target};
+use crate::tls::Trust;
+
+const GLANCE_LIMIT: Duration = Duration::from_secs(4);
+const DNS_LIMIT: Duration = Duration::from_secs(8);
+const PROXY_LIMIT: Duration = Duration::from_secs(4);
+/// The longest that one routine check can take.
+pub(crate) const LOOK_LIMIT: Duration = GLANCE_LIMIT.saturating_add(DNS_LIMIT).saturating_add(PROXY_LIMIT);
+/// An on-demand edge holds the handshake while it orders the certificate, which takes seconds.
+const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
+/// When somebody is waiting, so that they get the answer within their request.
+const URGENT_HANDSHAKE_LIMIT: Duration = Duration::from_secs(4);
+
+pub struct Survey {
+    config: Arc<Config>,
+    pub(crate) dns: Dns,
+    pub(crate) trust: Trust,
+}
+
+fn lane(occasion: Occasion) -> Lane {
+    if occasion == Occasion::Requested { Lane::Urgent } else { Lane::Routine }
+}
+
+impl Survey {
+    pub fn new(config: Arc<Config>) -> Result<Self> {
+        Ok(Self { dns: Dns::new(config.clone())?, trust: Trust::load(&config.network)?, config })
+    }
+
+    /// Whether one nameserver still says what the last thorough look heard.
+    pub(crate) async fn is_unchanged(&self, domain: &Domain) -> bool {
+        let glance = async {
+            let view = self.dns.asker(domain, Lane::Routine).view(domain).await;
+            diagnosis::fingerprint(domain, &view, &self.dns.edge_addresses(Lane::Routine).await)
+        };
+        timeout(GLANCE_LIMIT, glance).await.is_ok_and(|print| domain.dns.fingerprints.contains(&print))
+    }
+
+    /// `holder` is the claim that `domain` contests, if it is a rival.
+    pub async fn observe(&self, domain: &Domain, holder: Option<&Domain>, occasion: Occasion) -> Observation {
+        let Ok(mut seen) =
+            timeout(DNS_LIMIT, Box::pin(self.dns.observe(domain, holder, lane(occasion)))).await
+        else {
+            let failure = Failure::Unreachable("its nameservers are too slow".into());
+            return Observation { views: vec![dns::unanswered(failure)], ..Observation::default() };
+        };
+        let Some(view) = seen.views.first() else { return seen };
+        let published = view.txt.as_ref().is_ok_and(|values| has_token(values, &domain.token));
+        if let End::Addresses(found) = &view.trail.end
+            && found.iter().all(|ip| {
+                address::is_in(*ip, &self.config.network.proxies) && !seen.edge.addresses.contains(ip)
+            })
+            && (published || domain.dns.token_proven || domain.is_active())
+        {
+            let asked = timeout(PROXY_LIMIT, self.reaches_edge(&domain.hostname, found.clone())).await;
+            seen.through_proxy = Some(asked.unwrap_or_else(|_| Err("it timed out".into())));
+        }
+        seen
+    }
+
+    /// Asks the name for our edge's proof, over HTTPS and failing that over HTTP.
+    async fn reaches_edge(&self, name: &str, addresses: Vec<IpAddr>) -> Result<bool, String> {
+        let network = &self.config.network;
+        let target =
+            Target::check(addresses, network).map_err(|ip| format!("{ip} is not a public address"))?;
+        let request = || {
+            let request =
+                Request::get(EDGE_PROOF_PATH).header("host", name).header("user-agent", net::USER_AGENT);
+            request
+                .header("cache-control", "no-cache")
+                .body(Default::default())
+                .map_err(|cause| cause.to_string())
+        };
+        let secure = async {
+            let stream = self.trust.connect_unverified(name, target.connect(network.tls_port).await?).await?;
+            net::exchange(stream, request()?).await
+        };
+        let reply = match secure.await {
+            Ok(reply) => reply,
+            Err(why) => {
+                let plain =
+                    async { net::exchange(target.connect(network.http_port).await?, request()?).await };
+                plain.await.map_err(|_| why)?
+            }
+        };
+        // The proxy could not reach its origin. That may be an outage of ours, so it proves nothing.
+        if reply.status().is_server_error() {
+            return Err(format!("the proxy answered {}", reply.status().as_u16()));
+        }
+        Ok(reply.body().trim_ascii() == self.config.domains.edge_proof().as_bytes())
+    }
+
+    /// Shakes hands at the addresses that the name has now, not those that a resolver remembers.
+    pub async fn handshake(&self, domain: &Domain, occasion: Occasion) -> Handshake {
+        let addresses = timeout(DNS_LIMIT, self.addresses(domain, lane(occasion))).await.unwrap_or_default();
+        let target = match Target::check(addresses, &self.config.network) {
+            Ok(target) => target,
+            Err(private) => return Handshake::Private(private),
+        };
+        let limit = if occasion == Occasion::Requested { URGENT_HANDSHAKE_LIMIT } else { HANDSHAKE_LIMIT };
+        let probe = async {
+            let probe = async {
+                self.trust.probe(&domain.hostname, target.connect(self.config.network.tls_port).await?).await
+            };
+            timeout(limit, probe).await.map_err(|_| "the handshake did not finish in time".to_owned())?
+        };
+        metrics::outside("tls", probe).await.map_or_else(Handshake::Failed, Handshake::Certificate)
+    }
+
+    async fn addresses(&self, domain: &Domain, lane: Lane) -> Vec<IpAddr> {
+        let edge = &self.config.domains;
+        match self.dns.asker(domain, lane).trail(&domain.hostname).await.0.end {
+            End::Addresses(found) => found,
+            End::Edge => {
+                let resolved =
+                    self.dns.addresses_of(edge.cname_target.as_deref().unwrap_or_default(), lane).await;
+                resolved.unwrap_or_else(|_| edge.edge_ips.clone())
+            }
+            // The operator's own nameservers need not be at addresses that customers' may have.
+            End::Unknown(_) if domain.mode == Mode::ManagedNs => {
+                self.dns.addresses_of(&domain.hostname, lane).await.unwrap_or_default()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
