@@ -33,19 +33,19 @@ async fn the_token_counts_however_it_was_typed(db: Kind) {
     let stack = Stack::start(db, dns.settings().with("REQUIRE_TXT", "on")).await;
     let tenant = stack.tenant("shop").await;
     // Too much for a UDP answer, so this one comes over TCP.
-    let crowd: String = (0..30).map(|n| format!("\nNAME TXT \"{n}{}\"", "x".repeat(200))).collect();
+    let crowd: String = (0..30).map(|n| format!("\nOWNER TXT \"{n}{}\"", "x".repeat(200))).collect();
     let forms = [
-        format!("NAME TXT tenantry-verify=TOKEN{crowd}"),
-        "NAME TXT \"tenantry-\" \"verify=\" \"TOKEN\"".into(),
-        r#"NAME TXT "\"tenantry-verify=TOKEN\" ""#.into(),
-        "NAME TXT TOKEN".into(),
-        "NAME CNAME tokens\ntokens TXT tenantry-verify=TOKEN".into(),
+        format!("OWNER TXT tenantry-verify=TOKEN{crowd}"),
+        "OWNER TXT \"tenantry-\" \"verify=\" \"TOKEN\"".into(),
+        r#"OWNER TXT "\"tenantry-verify=TOKEN\" ""#.into(),
+        "OWNER TXT TOKEN".into(),
+        "OWNER CNAME tokens\ntokens TXT tenantry-verify=TOKEN".into(),
     ];
     for (n, form) in forms.iter().enumerate() {
         let claim = tenant.add(&format!("s{n}.customer.test")).await;
         dns.publish(
             &form
-                .replace("NAME", &format!("_tenantry-verification.s{n}"))
+                .replace("OWNER", &format!("_tenantry-verification.s{n}"))
                 .replace("TOKEN", text(&claim.added["verificationToken"])),
         )
         .await;
@@ -121,7 +121,8 @@ async fn a_live_holder_keeps_the_name_while_its_token_is_up(db: Kind) {
 
 async fn a_dangling_record_is_not_inherited(db: Kind) {
     let dns = Dns::start().await;
-    dns.point("*").await;
+    dns.point("shop").await;
+    dns.point("blog").await;
     let stack = Stack::start(db, dns.settings()).await;
     let first = stack.tenant("first").await.add("shop.customer.test").await;
     first.becomes("active").await;
