@@ -34,6 +34,9 @@ need() {
 need_lab() {
   need cc:build-essential curl:curl initdb:postgresql nsd:nsd unbound:unbound ldns-signzone:ldnsutils \
     pebble:pebble caddy:caddy redis-server:redis-server aiosmtpd:python3-aiosmtpd "$@"
+  # The interpreter that has aiosmtpd, which need not be the first python3 on PATH.
+  TEST_PYTHON=$(sed -n '1s/^#! *//p' "$(command -v aiosmtpd)")
+  export TEST_PYTHON
 }
 
 # PostgreSQL refuses to run as root.

@@ -11,9 +11,11 @@ use tenantry_shared::{Error, Reason};
 pub struct ApiError {
     pub reason: Reason,
     pub message: String,
-    pub field: Option<String>,
+    /// The fields at fault, each with its own message.
+    pub fields: Vec<(String, String)>,
     /// Where one route's contract departs from the usual status for the reason.
     pub status: Option<StatusCode>,
+    pub hint: Option<String>,
     pub retry_after: Option<Duration>,
 }
 
@@ -39,7 +41,8 @@ impl From<Error> for ApiError {
             }
         };
         let retry_after = (reason == Reason::Unavailable).then_some(Duration::from_secs(1));
-        Self { reason, message, field, status: None, retry_after }
+        let fields = field.map(|field| (field, message.clone())).into_iter().collect();
+        Self { reason, message, fields, status: None, hint: None, retry_after }
     }
 }
 
@@ -61,14 +64,13 @@ impl ApiError {
             Unauthenticated => StatusCode::UNAUTHORIZED,
             Forbidden | TenantSuspended | TenantInactive | PlanLimit | EmailNotVerified
             | PreviewForbidden => StatusCode::FORBIDDEN,
-            NotFound | TenantNotFound | UserNotFound | DomainNotFound | InvalidToken | BotNotFound => {
-                StatusCode::NOT_FOUND
-            }
+            NotFound | ResourceNotFound | TenantNotFound | UserNotFound | DomainNotFound | InvalidToken
+            | BotNotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
             Conflict | SlugTaken | UserExists | MembershipExists | LastOwner | DomainTaken
             | DomainPending | BotTaken | BotNotPending => StatusCode::CONFLICT,
-            TokenExpired | InvitationUsed => StatusCode::GONE,
+            TokenExpired | InvitationExpired | InvitationUsed => StatusCode::GONE,
             PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             RateLimited => StatusCode::TOO_MANY_REQUESTS,
             Internal => StatusCode::INTERNAL_SERVER_ERROR,
@@ -76,6 +78,11 @@ impl ApiError {
             EdgeRefused => StatusCode::BAD_GATEWAY,
             Unavailable => StatusCode::SERVICE_UNAVAILABLE,
         })
+    }
+
+    /// Gives `status` to an error that has one of `reasons`.
+    pub fn restate(reasons: &[Reason], status: StatusCode) -> impl Fn(Error) -> Self {
+        move |error| Self { status: reasons.contains(&error.reason()).then_some(status), ..error.into() }
     }
 
     /// The reason's own name, for the contracts that have no word of their own for it.

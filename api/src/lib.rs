@@ -6,6 +6,7 @@ mod extract;
 mod http;
 mod openapi;
 mod operations;
+mod pages;
 
 use std::sync::Arc;
 
@@ -28,6 +29,8 @@ struct Api(Arc<State>);
 struct State {
     app: App,
     feeds: http::feeds::Feeds,
+    limits: http::limits::Limits,
+    issuer_keys: extract::jwt::KeyCache,
     scopes: extract::scope::Recent,
     stop: CancellationToken,
 }
@@ -44,6 +47,8 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
     let api = Api(Arc::new(State {
         feeds: http::feeds::Feeds::new(&app),
         scopes: extract::scope::Recent::default(),
+        limits: http::limits::Limits::new(&app.config.web)?,
+        issuer_keys: extract::jwt::KeyCache::default(),
         stop: stop.clone(),
         app,
     }));
@@ -61,6 +66,7 @@ fn router(api: &Api) -> Router {
     };
     router
         .merge(openapi::routes(described))
+        .merge(pages::routes())
         .fallback(refuse(Reason::NotFound, "There is no such route."))
         .method_not_allowed_fallback(refuse(
             Reason::MethodNotAllowed,

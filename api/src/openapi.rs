@@ -23,6 +23,7 @@ const ERRORS: &[(u16, &str)] = &[
     (413, "The body is over 1 MiB"),
     (422, "A field is not valid"),
     (429, "A rate limit was reached"),
+    (501, "This route is reserved for the host application"),
     (503, "The database is unavailable, or the server is full"),
 ];
 
@@ -72,6 +73,13 @@ fn add_shared(path: &str, method: &str, operation: &mut Value) {
 
     let (has_body, reads) = (operation.get("requestBody").is_some(), method == "get");
     let Some(responses) = operation["responses"].as_object_mut() else { return };
+    // A route names an error of its own by its status alone, and it is filled in below.
+    let named: Vec<_> = responses
+        .iter()
+        .filter(|(status, own)| status.as_str() >= "400" && own["content"].is_null())
+        .map(|(status, _)| status.clone())
+        .collect();
+    responses.retain(|status, _| !named.contains(status));
     for response in
         responses.values_mut().filter(|response| response["description"].as_str().is_none_or(str::is_empty))
     {
@@ -83,7 +91,8 @@ fn add_shared(path: &str, method: &str, operation: &mut Value) {
     let can_happen = |status: u16| match status {
         408 | 413 => has_body,
         409 => !reads,
-        410 | 422 => false,
+        422 => contract == Contract::Signup,
+        410 | 501 => named.contains(&status.to_string()),
         _ => path != "/healthz",
     };
     let content = json!({ "application/json": { "schema": { "$ref": format!("#/components/schemas/{error_schema}") } } });

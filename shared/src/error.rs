@@ -21,6 +21,8 @@ pub enum Reason {
     Unauthenticated,
     Forbidden,
     NotFound,
+    /// One of several things that the request names.
+    ResourceNotFound,
     Conflict,
     MethodNotAllowed,
     PayloadTooLarge,
@@ -53,6 +55,7 @@ pub enum Reason {
     EdgeRefused,
     InvalidToken,
     TokenExpired,
+    InvitationExpired,
     InvitationUsed,
     EmailNotVerified,
     PreviewForbidden,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{DomainId, Hostname, TaskId, word_enum};
+use crate::model::{DomainId, Hostname, MailId, TaskId, word_enum};
 
 /// An attempt is cut off after this, so that it ends within a shutdown's grace and within its lease.
 pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
@@ -37,6 +37,9 @@ pub enum Job {
         hostname: Hostname,
     },
     SweepCloudflare,
+    SendMail {
+        mail: MailId,
+    },
     Upkeep,
 }
 
@@ -50,6 +53,7 @@ impl Job {
             Self::VerifyDomain { .. } | Self::CheckTls { .. } => Queue::Urgent,
             Self::ProbeTls { .. } => Queue::Tls,
             Self::SyncCaddy | Self::SyncCloudflare { .. } | Self::SweepCloudflare => Queue::Edge,
+            Self::SendMail { .. } => Queue::Mail,
             Self::Upkeep => Queue::Upkeep,
         }
     }

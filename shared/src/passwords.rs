@@ -33,6 +33,14 @@ impl NewPassword {
         Ok(Self(text.into()))
     }
 
+    /// For a form that asks for it twice.
+    pub fn confirmed(text: &str, again: &str) -> Result<Self> {
+        if text != again {
+            return Err(Error::invalid("confirmPassword", "must be the same as the password"));
+        }
+        Self::parse(text)
+    }
+
     pub async fn hash(self) -> Result<String> {
         bounded(move || hash_now(self.0.expose_secret())).await?
     }

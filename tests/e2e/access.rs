@@ -43,6 +43,42 @@ const ROUTES: &[(&str, &str)] = &[
     ("POST /api/tenant/domain", ANY_OWNER),
     ("GET /api/tenant/domain/status", ANY_OWNER),
     ("DELETE /api/tenant/domain", ANY_OWNER),
+    ("POST /api/auth/signup", PUBLIC),
+    ("POST /api/auth/resend-verification", PUBLIC),
+    ("POST /api/auth/forgot-password", PUBLIC),
+    ("POST /api/auth/reset-password", PUBLIC),
+    ("GET /api/auth/mails", LOGGED_IN),
+    ("GET /api/tenants/{tenantId}/mails", OWNER),
+    ("GET /api/tenants/{tenantId}/invitations", OWNER),
+    ("POST /api/tenants/{tenantId}/invitations", OWNER),
+    ("POST /api/tenants/{tenantId}/invitations/{invitationId}/resend", OWNER),
+    ("DELETE /api/tenants/{tenantId}/invitations/{invitationId}", OWNER),
+    ("POST /api/v1/tenants/register", PUBLIC),
+    ("GET /api/v1/tenants/verify/{token}", PUBLIC),
+    ("POST /api/v1/tenants/{tenantId}/resend-verification", PUBLIC),
+    ("GET /api/v1/subscription-plans", PUBLIC),
+    ("POST /api/v1/tenants/{tenantId}/subscribe", OWNER),
+    ("GET /api/v1/tenants/{tenantId}/domains", OWNER),
+    ("POST /api/v1/tenants/{tenantId}/domains", OWNER),
+    ("PUT /api/v1/tenants/{tenantId}/domains/{domainId}/verify", OWNER),
+    ("PUT /api/v1/tenants/{tenantId}/domains/{domainId}/primary", OWNER),
+    ("DELETE /api/v1/tenants/{tenantId}/domains/{domainId}", OWNER),
+    ("PUT /api/v1/tenants/{tenantId}/subdomain", OWNER),
+    ("GET /api/v1/admin/tenants", ADMIN),
+    ("GET /api/v1/admin/tenants/{tenantId}", ADMIN),
+    ("PUT /api/v1/admin/tenants/{tenantId}/status", ADMIN),
+    ("PUT /api/v1/admin/tenants/{tenantId}/stats", ADMIN),
+    ("GET /api/v1/admin/subscription-plans", ADMIN),
+    ("POST /api/v1/admin/subscription-plans", ADMIN),
+    ("PUT /api/v1/admin/subscription-plans/{planId}", ADMIN),
+    ("GET /api/user/organization-status", LOGGED_IN),
+    ("POST /api/auth/signup-with-invitation", PUBLIC),
+    ("POST /api/organizations", LOGGED_IN),
+    ("POST /api/invitations/accept", LOGGED_IN),
+    ("POST /api/invitations/decline", LOGGED_IN),
+    ("GET /api/invitations/validate-token", PUBLIC),
+    ("GET /api/auth/verify-email", PUBLIC),
+    ("POST /api/dashboard/pending-invitations", LOGGED_IN),
     // routes
 ];
 
@@ -121,9 +157,14 @@ async fn every_route_admits_exactly_its_callers(db: Kind) {
 
 async fn an_id_from_another_tenant_is_not_found(db: Kind) {
     let stack = Stack::api_only(db, Settings::default()).await;
-    let (mine, theirs) = (stack.tenant("mine").await, stack.tenant("theirs").await);
+    let (mine, theirs) = (stack.active_tenant("mine").await, stack.tenant("theirs").await);
     let claim = theirs.add("shop.customer.test").await;
-    let known = [("tenantId", mine.id.as_str()), ("domainId", text(&claim.added["id"]))];
+    let invitation = theirs.invite("new@people.test").await.data();
+    let known = [
+        ("tenantId", mine.id.as_str()),
+        ("domainId", text(&claim.added["id"])),
+        ("invitationId", text(&invitation["id"])),
+    ];
     let before = stack.dump().await;
     for (route, _) in
         ROUTES.iter().filter(|(route, _)| route.contains("{tenantId}") && route.matches("Id}").count() > 1)

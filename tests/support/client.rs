@@ -123,6 +123,24 @@ impl Client {
         self.raw(method, path, if body.is_null() { String::new() } else { body.to_string() }).await
     }
 
+    /// Posts a form, as a browser would.
+    pub async fn submit(&self, path: &str, fields: &[(&str, &str)]) -> Reply {
+        Reply::of(self.request("POST", path).form(fields).send().await.unwrap()).await.unwrap()
+    }
+
+    pub async fn try_log_in(&self, email: &str, password: &str) -> Reply {
+        self.post("/api/auth/login", json!({ "email": email, "password": password })).await
+    }
+
+    pub async fn log_in(&self, email: &str, password: &str) -> Self {
+        let session = self.try_log_in(email, password).await.data();
+        Self {
+            id: text(&session["user"]["id"]).into(),
+            email: text(&session["user"]["email"]).into(),
+            ..self.with_token(text(&session["token"]))
+        }
+    }
+
     pub async fn get(&self, path: &str) -> Reply {
         self.send("GET", path, Value::Null).await
     }
@@ -184,6 +202,15 @@ impl Tenant {
 
     pub async fn grant(&self, person: &Client, role: &str) {
         self.owner.post(&self.at("roles"), json!({ "userId": person.id, "role": role })).await.is(201);
+    }
+
+    /// Its path in the sign-up API.
+    pub fn v1(&self, below: &str) -> String {
+        format!("/api/v1/tenants/{}/{below}", self.id)
+    }
+
+    pub async fn invite(&self, email: &str) -> Reply {
+        self.owner.post(&self.at("invitations"), json!({ "email": email, "role": "manager" })).await
     }
 
     /// The kinds of its events, oldest first.

@@ -2,13 +2,16 @@
 //! The end-to-end tests and the benchmarks share it, and neither uses all of it.
 #![allow(dead_code, unused_imports)]
 
+pub mod browser;
 pub mod caddy;
 pub mod certificates;
 pub mod client;
 pub mod cloudflare;
 pub mod database;
 pub mod dns;
+pub mod mail;
 pub mod process;
+pub mod redis;
 pub mod stack;
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};

@@ -217,6 +217,12 @@ impl Stack {
         self.person(slug).await.new_tenant(slug).await
     }
 
+    pub async fn active_tenant(&self, slug: &str) -> Tenant {
+        let tenant = self.tenant(slug).await;
+        self.set_status(&tenant, "activate").await;
+        tenant
+    }
+
     pub async fn set_status(&self, tenant: &Tenant, action: &str) {
         self.admin().await.post(&tenant.at(action), serde_json::Value::Null).await.is(200);
     }

@@ -67,7 +67,7 @@ async fn run(worker: &Worker, task: &Task) -> Outcome {
     outcome
 }
 
-async fn persist<T, F: Future<Output = Result<T>>>(write: impl Fn() -> F) -> Result<T> {
+pub async fn persist<T, F: Future<Output = Result<T>>>(write: impl Fn() -> F) -> Result<T> {
     for _ in 1..STORE_TRIES {
         match write().await {
             Ok(value) => return Ok(value),

@@ -4,6 +4,7 @@ mod attempt;
 mod dns;
 mod edge;
 mod jobs;
+mod mail;
 mod net;
 mod runner;
 mod scheduler;
@@ -30,6 +31,7 @@ struct Worker {
     survey: survey::Survey,
     /// For the operator's own services. What customers name goes through [`net`].
     http: reqwest::Client,
+    smtp: Option<mail::Smtp>,
     checks: jobs::check_domains::Checks,
     /// Tells this process's scheduler that something will be due sooner than it knew.
     replan: Notify,
@@ -43,6 +45,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     let worker = Arc::new(Worker {
         http: net::service_client(&survey.trust)?,
         checks: jobs::check_domains::Checks::new(),
+        smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
         replan: Notify::new(),
         tasks: TaskTracker::new(),
         survey,

@@ -21,7 +21,13 @@ pub fn bearer(headers: &HeaderMap) -> Result<&str> {
 }
 
 pub async fn identify(api: &Api, token: &str) -> Result<Caller> {
-    cases::sessions::authenticate(&api.app, token).await
+    match api.app.config.web.issuer.as_ref().filter(|_| token.contains('.')) {
+        Some(issuer) => {
+            let claims = Box::pin(super::jwt::verify(issuer, &api.issuer_keys, token)).await?;
+            Box::pin(cases::outside_login::authenticate(&api.app, claims)).await
+        }
+        None => cases::sessions::authenticate(&api.app, token).await,
+    }
 }
 
 pub struct Auth(pub Caller);
@@ -31,6 +37,17 @@ impl FromRequestParts<Api> for Auth {
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
         Ok(Self(identify(api, bearer(&parts.headers)?).await?))
+    }
+}
+
+/// A caller who is a person.
+pub struct Person(pub tenantry_shared::model::user::User);
+
+impl FromRequestParts<Api> for Person {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        Ok(Self(Auth::from_request_parts(parts, api).await?.0.user()?.clone()))
     }
 }
 

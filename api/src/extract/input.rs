@@ -170,6 +170,23 @@ pub fn page(number: Option<i64>, size: (&str, Option<i64>), default: i64, max: i
     })
 }
 
+#[derive(Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Paging {
+    #[param(minimum = 1, maximum = 1000000)]
+    page: Option<i64>,
+    #[param(minimum = 1, maximum = 500)]
+    limit: Option<i64>,
+}
+
+impl Paging {
+    pub const MAX: i64 = 500;
+
+    pub fn page(&self, default_size: i64) -> Result<Page> {
+        page(self.page, ("limit", self.limit), default_size, Self::MAX)
+    }
+}
+
 /// The path's parameters.
 pub struct Ids(Option<RawPathParams>);
 

@@ -2,6 +2,7 @@
 
 pub mod caching;
 pub mod feeds;
+pub mod limits;
 pub mod request;
 pub mod server;
 pub mod stream;

@@ -21,8 +21,10 @@ pub async fn handle(State(api): State<Api>, request: Request, next: Next) -> Res
     let given = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(|id| is_plain(id));
     let id = given.map_or_else(trace::new_id, str::to_owned);
     let header = HeaderValue::from_str(&id);
-    let mut response = trace::with_id(Some(id), respond(api, request, next)).await;
+    let (mut response, quota) =
+        super::limits::metered(trace::with_id(Some(id), respond(api, request, next))).await;
     let headers = response.headers_mut();
+    headers.extend(quota);
     headers.extend(header.map(|id| (header::HeaderName::from_static(REQUEST_ID), id)));
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
@@ -44,7 +46,7 @@ async fn respond(api: Api, request: Request, next: Next) -> Response {
             .into_response()
     });
     if let Some(error) = response.extensions_mut().remove::<ApiError>() {
-        let mut rendered = contract.render(&error);
+        let mut rendered = contract.render(&api, &error);
         response.headers_mut().remove(header::CONTENT_LENGTH);
         rendered.headers_mut().extend(std::mem::take(response.headers_mut()));
         response = rendered;

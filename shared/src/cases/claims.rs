@@ -59,6 +59,7 @@ async fn write(
     }
     for event in events {
         announce(tx, domain, event);
+        super::mail::about_domain(app, tx, domain, event).await?;
     }
     edge::follow(app, tx, before, domain);
     // With Caddy, the probe follows the route.

@@ -59,6 +59,7 @@ pub(super) async fn insert(app: &App, tx: &mut Conn, tenant: &Tenant, claim: New
             "cannot be managed_ns: this platform has no nameservers (TENANTRY_NAMESERVERS)",
         ));
     }
+    super::plans::require_custom_domains(tx, tenant.id).await?;
     tx.lock(name.registrable()).await?;
     let others = store::domains::claims_on(tx, name).await?;
     if others.iter().any(|other| other.tenant_id == tenant.id) {

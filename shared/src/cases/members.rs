@@ -37,6 +37,7 @@ pub(super) async fn add_role(
     let membership = match members::find(tx, tenant.id, user_id).await? {
         Some(member) => member.membership,
         None => {
+            super::plans::require_seats(tx, tenant.id, 1).await?;
             let membership = Membership {
                 id: MembershipId::generate(),
                 tenant_id: tenant.id,

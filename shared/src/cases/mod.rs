@@ -1,12 +1,20 @@
 //! Use cases. Each is one transaction, and each rule is here once however many contracts expose it.
 //! Callers authorize first, with [`crate::rules::access`].
 
+pub mod accounts;
 pub mod checks;
 mod claims;
 pub mod domains;
 pub mod edge;
+pub mod invitations;
+pub mod links;
+pub mod mail;
 pub mod members;
+pub mod outside_login;
+pub mod plans;
 pub mod sessions;
+pub mod signup;
 pub mod single_domain;
+pub mod site_names;
 pub mod tasks;
 pub mod tenants;

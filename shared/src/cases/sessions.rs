@@ -68,18 +68,8 @@ pub async fn create_admin(app: &App, email: Email, password: NewPassword) -> Res
 }
 
 pub(super) async fn make_admin(tx: &mut Conn, email: Email, password_hash: String) -> Result<User> {
-    let now = Timestamp::now();
-    let mut user = match lock_person(tx, &email).await? {
-        Some(user) => user,
-        None => {
-            let user = User::new(email, now);
-            tx.insert(&user).await?;
-            user
-        }
-    };
-    (user.is_admin, user.active, user.password_hash) = (true, true, Some(password_hash));
-    user.verified_at.get_or_insert(now);
-    users::end_sessions(tx, user.id).await?;
-    tx.update(&user).await?;
+    let mut user = super::accounts::find_or_create(tx, &email).await?;
+    (user.is_admin, user.active) = (true, true);
+    super::accounts::set_password(tx, &mut user, password_hash).await?;
     Ok(user)
 }

@@ -112,7 +112,9 @@ pub async fn retry(app: &App, id: TaskId) -> Result<Task> {
             task.deadline_at = task.deadline_at.map(|_| now + app.config.deadline);
         }
         state => {
-            return Err(Reason::Conflict.because(format!("The job is {state}, so there is nothing to retry.")));
+            return Err(
+                Reason::Conflict.because(format!("The job is {state}, so there is nothing to retry."))
+            );
         }
     }
     tasks::requeue(&mut tx, &mut task, now).await?;

@@ -17,11 +17,20 @@ pub struct Mail {
 impl Mail {
     pub(super) fn read(r: &mut Reader, domains: &Domains) -> Self {
         let example = "smtp://user:password@mail.example.com:587?tls=required";
-        let smtp = r.get("TENANTRY_SMTP_URL", example, reader::url_with(&["smtp", "smtps"]));
+        let smtp = r.get("TENANTRY_SMTP_URL", example, smtp_url);
         let from = r.get("TENANTRY_MAIL_FROM", "Example <hello@example.com>", mailbox);
         let (from_name, from) = from.unwrap_or_else(|| (None, format!("no-reply@{}", domains.base)));
         let platform_name = r.or("TENANTRY_PLATFORM_NAME", "Tenantry", reader::text);
         Self { smtp: smtp.map(|url| url.as_str().into()), from_name, from, platform_name }
+    }
+}
+
+/// A misspelt option must not quietly mean "no TLS".
+fn smtp_url(text: &str) -> Parsed<url::Url> {
+    let url = reader::url_with(&["smtp", "smtps"])(text)?;
+    match url.query() {
+        None | Some("tls=required" | "tls=opportunistic") => Ok(url),
+        Some(_) => Err("has an option other than `tls=required` or `tls=opportunistic`".into()),
     }
 }
 

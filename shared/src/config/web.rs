@@ -35,6 +35,8 @@ pub struct Issuer {
     pub name: String,
     pub audience: String,
     pub keys: IssuerKeys,
+    /// Take a token's address as verified even if the token does not say so.
+    pub trust_email: bool,
 }
 
 pub enum IssuerKeys {
@@ -49,7 +51,6 @@ pub enum Limit {
     Registration,
     Authentication,
     TenantApi,
-    TenantReads,
     AdminApi,
     DomainVerification,
     OrganizationCreation,
@@ -67,7 +68,6 @@ impl Limit {
             Self::Registration => "5/1m",
             Self::Authentication => "10/1m",
             Self::TenantApi => "100/1m",
-            Self::TenantReads => "1200/1m",
             Self::AdminApi => "200/1m",
             Self::DomainVerification | Self::InvitationAcceptance => "10/1h",
             Self::OrganizationCreation => "5/1h",
@@ -157,6 +157,7 @@ impl Issuer {
         };
         let name = claim("TENANTRY_JWT_ISSUER", "https://auth.example.com");
         let audience = claim("TENANTRY_JWT_AUDIENCE", "authenticated");
-        Some(Self { name: name?, audience: audience?, keys: keys? })
+        let trust_email = r.or("TENANTRY_JWT_TRUST_EMAIL", "off", reader::switch);
+        Some(Self { name: name?, audience: audience?, keys: keys?, trust_email })
     }
 }

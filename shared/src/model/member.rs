@@ -9,6 +9,19 @@ word_enum! {
     Role { Owner, Manager, Developer, Finance, Support, Member }
 }
 
+impl Role {
+    pub fn title(self, language: super::user::Language) -> &'static str {
+        match self {
+            Self::Owner => language.pick("Owner", "مالك"),
+            Self::Manager => language.pick("Manager", "مدير"),
+            Self::Developer => language.pick("Developer", "مطوّر"),
+            Self::Finance => language.pick("Finance", "مسؤول مالي"),
+            Self::Support => language.pick("Support", "دعم"),
+            Self::Member => language.pick("Member", "عضو"),
+        }
+    }
+}
+
 word_enum! {
     JoinedVia { Created, Invitation, Request }
 }

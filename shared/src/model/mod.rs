@@ -1,13 +1,19 @@
 //! The things that Tenantry keeps, and the parsed forms of what people type.
 
+mod decimal;
 pub mod domain;
 pub mod domain_record;
 mod email;
 pub mod event;
 pub mod hostname;
 mod ids;
+pub mod invitation;
+pub mod link;
+pub mod look;
+pub mod mail;
 pub mod member;
 pub mod observation;
+pub mod plan;
 pub mod policy;
 pub mod problem;
 mod slug;
@@ -16,6 +22,7 @@ pub mod tenant;
 pub mod text;
 pub mod user;
 
+pub use decimal::Decimal;
 pub use email::Email;
 pub use hostname::Hostname;
 pub use ids::*;

@@ -99,6 +99,8 @@ pub struct Details {
     pub google_domain: Option<String>,
     pub require_google_domain: bool,
     pub country_code: Option<String>,
+    /// Becomes the primary domain once it is verified.
+    pub wanted_primary: Option<DomainId>,
     pub mute_domain_live: bool,
     pub mute_domain_attention: bool,
 }

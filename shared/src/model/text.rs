@@ -82,3 +82,17 @@ pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
         last => last.unwrap_or_default(),
     }
 }
+
+/// For free-form settings that we keep on the host application's behalf.
+pub fn small_json(field: &str, value: &serde_json::Value) -> Result<()> {
+    match value.to_string().len() {
+        0..=16_384 => Ok(()),
+        _ => Err(Error::invalid(field, "is larger than the limit of 16 KiB")),
+    }
+}
+
+pub fn country(field: &str, text: &str) -> Result<String> {
+    let code = isocountry::CountryCode::for_alpha2_caseless(trim(text));
+    code.map(|code| code.alpha2().to_owned())
+        .map_err(|_| Error::invalid(field, "must be a two-letter ISO country code such as PL"))
+}

@@ -8,6 +8,17 @@ word_enum! {
 }
 
 impl Language {
+    pub fn direction(self) -> &'static str {
+        self.pick("ltr", "rtl")
+    }
+
+    pub fn pick<T>(self, english: T, arabic: T) -> T {
+        match self {
+            Self::En => english,
+            Self::Ar => arabic,
+        }
+    }
+
     /// The first of `tags` that we can write in.
     pub fn best_of<T: AsRef<str>>(tags: &[T]) -> Self {
         tags.iter().find_map(|tag| tag.as_ref().split('-').next()?.parse().ok()).unwrap_or_default()
@@ -53,6 +64,15 @@ record! {
     }
 }
 
+record! {
+    /// Ties an outside issuer's account to ours.
+    Identity in "identities" {
+        /// A hash of the issuer and its subject.
+        id: String,
+        user_id: UserId,
+    }
+}
+
 /// Who is asking.
 #[derive(Clone, Debug)]
 pub enum Caller {
@@ -60,6 +80,12 @@ pub enum Caller {
 }
 
 impl Caller {
+    pub fn id(&self) -> uuid::Uuid {
+        match self {
+            Self::Person(user) => user.id.0,
+        }
+    }
+
     pub fn is_admin(&self) -> bool {
         match self {
             Self::Person(user) => user.is_admin,

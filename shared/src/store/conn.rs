@@ -150,6 +150,27 @@ impl Conn {
         self.run(&insert_sql::<T>(), &record.params()).await.map(drop)
     }
 
+    /// Inserts a record, or replaces the one with the same primary key.
+    pub async fn upsert<T: Record>(&mut self, record: &T) -> Result<()> {
+        let pairs: Vec<_> =
+            T::FIELDS[1..].iter().map(|field| format!("{field} = excluded.{field}")).collect();
+        let sql = format!(
+            "{} ON CONFLICT ({}) DO UPDATE SET {}",
+            insert_sql::<T>(),
+            T::FIELDS[0],
+            pairs.join(", ")
+        );
+        self.run(&sql, &record.params()).await.map(drop)
+    }
+
+    /// Follows a reference that may be null.
+    pub async fn get_optional<T: Record>(&mut self, key: Option<impl Param>) -> Result<Option<T>> {
+        match key {
+            Some(key) => self.get(key).await,
+            None => Ok(None),
+        }
+    }
+
     /// Writes every column, so read the record under a lock first.
     pub async fn update<T: Record>(&mut self, record: &T) -> Result<()> {
         let pairs: Vec<_> = T::FIELDS.iter().zip(1..).map(|(field, n)| format!("{field} = ${n}")).collect();

@@ -72,3 +72,7 @@ pub async fn owners(c: &mut Conn, tenant: TenantId) -> Result<Vec<User>> {
 pub async fn grants(c: &mut Conn, membership: MembershipId) -> Result<Vec<Grant>> {
     c.all("FROM role_grants WHERE membership_id = $1", &[&membership]).await
 }
+
+pub async fn count_active(c: &mut Conn, tenant: TenantId) -> Result<i64> {
+    c.one("SELECT count(*) FROM memberships WHERE tenant_id = $1 AND active", &[&tenant]).await
+}

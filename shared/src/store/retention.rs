@@ -8,12 +8,20 @@ use crate::{Result, Timestamp};
 const CHUNK: i64 = 2000;
 
 /// Deletes one chunk from each table. Returns whether more may be left.
-pub async fn prune(c: &mut Conn, keep: &Retention, now: Timestamp) -> Result<bool> {
+pub async fn prune(
+    c: &mut Conn,
+    keep: &Retention,
+    deadline: std::time::Duration,
+    now: Timestamp,
+) -> Result<bool> {
     let (jobs, events) = (now - keep.jobs, now - keep.events);
     let rules = [
         ("tasks", "id", "state IN ('done', 'failed', 'cancelled') AND finished_at < $1", jobs),
         ("events", "id", "created_at < $1", events),
         ("sessions", "token_hash", "expires_at < $1", now),
+        ("links", "token_hash", "expires_at < $1", now - keep.tokens),
+        ("invitations", "id", "expires_at < $1", now - keep.tokens),
+        ("mails", "id", "created_at < $1", jobs - deadline),
     ];
     let mut more = false;
     for (table, key, old, before) in rules {

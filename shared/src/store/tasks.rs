@@ -124,3 +124,15 @@ pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<Vec<Task>
                ORDER BY created_at DESC, id DESC LIMIT $4 OFFSET $5";
     c.all(sql, &[&filter.state, &filter.queue, &filter.troubled, &page.size, &page.offset()]).await
 }
+
+/// The newest task for each of `jobs`, in their order.
+pub async fn latest(c: &mut Conn, jobs: &[Job]) -> Result<Vec<Option<Task>>> {
+    let payloads: Vec<_> = jobs.iter().map(Job::payload).collect();
+    let sql = format!(
+        "FROM tasks WHERE payload IN ({}) ORDER BY due_at IS NOT NULL, created_at, id",
+        c.each_of_first_param()
+    );
+    let found: Vec<Task> = c.all(&sql, &[&super::json_list(&payloads)]).await?;
+    let newest: BTreeMap<_, _> = found.iter().map(|task| (&task.payload, task)).collect();
+    Ok(payloads.iter().map(|payload| newest.get(payload).copied().cloned()).collect())
+}

@@ -16,6 +16,7 @@ pub struct Filter {
     /// Empty for any.
     pub statuses: Vec<TenantStatus>,
     pub kind: Option<TenantKind>,
+    pub plan: Option<crate::model::PlanId>,
     /// A piece of the name, the slug or the owner's address.
     pub search: Option<String>,
     pub sort: Sort,
@@ -28,21 +29,23 @@ pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tena
         "FROM tenants LEFT JOIN users ON users.id = owner_id
          WHERE ($1 = '[]' OR status IN ({})) AND ($2 IS NULL OR kind = $2)
            AND ($3 IS NULL OR lower(tenants.name) LIKE lower($3) ESCAPE '!'
-                OR slug LIKE lower($3) ESCAPE '!' OR email LIKE lower($3) ESCAPE '!')",
+                OR slug LIKE lower($3) ESCAPE '!' OR email LIKE lower($3) ESCAPE '!')
+           AND ($4 IS NULL OR tenants.id IN (SELECT tenant_id FROM subscriptions WHERE plan_id = $4))",
         c.each_of_first_param()
     );
     let literal =
         |text: &String| format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_"));
     let (statuses, search) = (super::json_list(&filter.statuses), filter.search.as_ref().map(literal));
-    let params: [&dyn Param; _] = [&statuses, &filter.kind, &search, &page.size, &page.offset()];
-    let total = c.one(&format!("SELECT count(*) {matching}"), &params[..3]).await?;
+    let params: [&dyn Param; _] =
+        [&statuses, &filter.kind, &search, &filter.plan, &page.size, &page.offset()];
+    let total = c.one(&format!("SELECT count(*) {matching}"), &params[..4]).await?;
     let column = match filter.sort {
         Sort::CreatedAt => "tenants.created_at",
         Sort::StoreName => "lower(tenants.name)",
         Sort::Status => "status",
     };
     let order = if filter.ascending { "ASC" } else { "DESC" };
-    let sql = format!("{matching} ORDER BY {column} {order}, tenants.id {order} LIMIT $4 OFFSET $5");
+    let sql = format!("{matching} ORDER BY {column} {order}, tenants.id {order} LIMIT $5 OFFSET $6");
     Ok((c.all(&sql, &params).await?, total))
 }
 

@@ -24,3 +24,21 @@ pub async fn end_session(c: &mut Conn, token_hash: &str) -> Result<()> {
 pub async fn end_sessions(c: &mut Conn, user: UserId) -> Result<()> {
     c.run("DELETE FROM sessions WHERE user_id = $1", &[&user]).await.map(drop)
 }
+
+pub async fn by_identity(c: &mut Conn, identity: &str) -> Result<Option<User>> {
+    c.first("FROM identities JOIN users ON users.id = user_id WHERE identities.id = $1", &[&identity]).await
+}
+
+pub async fn end_identities(c: &mut Conn, user: UserId) -> Result<()> {
+    c.run("DELETE FROM identities WHERE user_id = $1", &[&user]).await.map(drop)
+}
+
+/// Newest first.
+pub async fn links(c: &mut Conn, user: UserId) -> Result<Vec<crate::model::link::Link>> {
+    c.all("FROM links WHERE user_id = $1 ORDER BY created_at DESC", &[&user]).await
+}
+
+pub async fn spend_reset_links(c: &mut Conn, user: UserId, now: Timestamp) -> Result<()> {
+    let sql = "UPDATE links SET used_at = $2 WHERE user_id = $1 AND purpose = 'reset' AND used_at IS NULL";
+    c.run(sql, &[&user, &now]).await.map(drop)
+}

@@ -2,6 +2,7 @@
 
 pub mod check_domains;
 mod probe_tls;
+mod send_mail;
 mod sweep_cloudflare;
 mod sync_caddy;
 mod sync_cloudflare;
@@ -15,7 +16,7 @@ use tenantry_shared::rules::lifecycle::Occasion;
 
 use crate::Worker;
 
-pub async fn run(worker: &Worker, job: &Job, _task: &Task) -> Result<Outcome> {
+pub async fn run(worker: &Worker, job: &Job, task: &Task) -> Result<Outcome> {
     match job {
         Job::VerifyDomain { domain } => verify_domain::run(worker, *domain).await,
         Job::CheckTls { domain } => probe_tls::run(worker, *domain, Occasion::Requested).await,
@@ -23,6 +24,7 @@ pub async fn run(worker: &Worker, job: &Job, _task: &Task) -> Result<Outcome> {
         Job::SyncCaddy => sync_caddy::run(worker).await,
         Job::SyncCloudflare { hostname } => sync_cloudflare::run(worker, hostname).await,
         Job::SweepCloudflare => sweep_cloudflare::run(worker).await,
+        Job::SendMail { mail } => send_mail::run(worker, *mail, task).await,
         Job::Upkeep => upkeep::run(worker).await,
     }
 }

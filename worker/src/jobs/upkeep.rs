@@ -15,6 +15,6 @@ const KEEP_WORKERS: Duration = Duration::from_hours(1);
 pub async fn run(worker: &Worker) -> Result<Outcome> {
     let (c, now) = (&mut worker.app.db.conn(), Timestamp::now());
     queue::tidy(c, now - KEEP_WORKERS).await?;
-    let more = retention::prune(c, &worker.app.config.retention, now).await?;
+    let more = retention::prune(c, &worker.app.config.retention, worker.app.config.deadline, now).await?;
     Ok(Outcome::Wait(if more { Duration::ZERO } else { INTERVAL }))
 }

@@ -6,16 +6,14 @@ use tenantry_shared::model::domain_record::DomainRecord;
 use tenantry_shared::model::{Hostname, TenantId};
 use tenantry_shared::rules::access::Action;
 use tenantry_shared::{Reason, Result, store};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Meta, Removed, removed};
-use crate::extract::input::page;
+use crate::extract::input::Paging;
 use crate::extract::{Body, Ids, Polling, Query, Scope};
 use crate::http::caching::{AskAgain, ask_again_about};
 use crate::{Api, Reply, Routes};
-
-const MAX_PAGE: i64 = 500;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -62,15 +60,6 @@ async fn add(State(api): State<Api>, scope: Scope, body: Body<NewDomain>) -> Rep
     Ok(Data::created(record(&api, &domain)))
 }
 
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-struct Paging {
-    #[param(minimum = 1, maximum = 1000000)]
-    page: Option<i64>,
-    #[param(minimum = 1, maximum = 500)]
-    limit: Option<i64>,
-}
-
 /// List a tenant's custom domains, oldest first and removed ones last
 #[utoipa::path(get, path = "/api/tenants/{tenantId}/domains", params(Paging), responses((status = 200, body = Data<Vec<DomainRecord>>)))]
 async fn list(
@@ -78,8 +67,7 @@ async fn list(
     Polling(scope): Polling,
     query: Query<Paging>,
 ) -> Reply<(AskAgain, Data<Vec<DomainRecord>>)> {
-    let query = query.parse()?;
-    let page = page(query.page, ("limit", query.limit), MAX_PAGE, MAX_PAGE)?;
+    let page = query.parse()?.page(Paging::MAX)?;
     let (mut found, total) = store::domains::page(&mut api.app.db.conn(), scope.tenant.id, page).await?;
     domains::watch(&api.app, &mut found).await?;
     let records = found.iter().map(|domain| record(&api, domain)).collect();

@@ -38,6 +38,10 @@ impl<T> Data<T> {
         Self { status_code: 201, ..Self::ok(data) }
     }
 
+    pub fn accepted(data: T) -> Self {
+        Self { status_code: 202, ..Self::ok(data) }
+    }
+
     pub fn with(self, meta: Meta) -> Self {
         Self { meta: Some(meta), ..self }
     }
@@ -83,6 +87,10 @@ pub fn failure(error: &ApiError) -> Response {
         Reason::RateLimited => (error.status(), "RATE_LIMIT_EXCEEDED"),
         _ => (error.status(), error.code()),
     };
-    let error = Fault { code, message: error.message.clone(), field: error.field.clone() };
+    let error = Fault {
+        code,
+        message: error.message.clone(),
+        field: error.fields.first().map(|(field, _)| field.clone()),
+    };
     (status, Json(TenantsError { success: false, error, status_code: status.as_u16() })).into_response()
 }

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Removed, removed};
-use crate::extract::{Auth, Body, auth};
+use crate::extract::{Auth, Body, ClientIp, auth};
 use crate::{Api, Reply, Routes};
 
 pub fn routes() -> Routes {
@@ -49,7 +49,12 @@ struct Session {
 
 /// Log in
 #[utoipa::path(post, path = "/api/auth/login", security(()), request_body = Credentials, responses((status = 200, body = Data<Session>)))]
-async fn login(State(api): State<Api>, body: Body<Credentials>) -> Reply<Data<Session>> {
+async fn login(
+    State(api): State<Api>,
+    ClientIp(ip): ClientIp,
+    body: Body<Credentials>,
+) -> Reply<Data<Session>> {
+    api.count(tenantry_shared::config::Limit::Authentication, ip).await?;
     let body = body.json().await?;
     let login = cases::sessions::login(&api.app, &body.email, body.password.into()).await?;
     let token = login.token.expose_secret().to_owned();

@@ -1,0 +1,220 @@
+use axum::Json;
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use tenantry_shared::model::plan::Stats;
+use tenantry_shared::model::tenant::{Tenant, TenantStatus};
+use tenantry_shared::model::user::User;
+use tenantry_shared::model::{Decimal, Page, PlanId, TenantId, parse_word, text};
+use tenantry_shared::store::tenants::{Filter, Sort};
+use tenantry_shared::{Error, Reason, Result, Timestamp, cases, store};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::Operator;
+use super::domains::{self, NameRecord};
+use super::plans::{PlanName, SubscriptionRecord};
+use super::registration::StoreSummary;
+use crate::extract::input::{Paging, in_range, page};
+use crate::extract::{Body, Ids, Query};
+use crate::{Api, Reply, Routes};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list))
+        .routes(routes!(get))
+        .routes(routes!(set_status))
+        .routes(routes!(report_stats))
+}
+
+/// Null until the host application reports them.
+#[derive(Default, Serialize, Deserialize, ToSchema)]
+struct StoreStats {
+    products_count: Option<i64>,
+    orders_count: Option<i64>,
+    revenue_total: Option<Decimal>,
+    storage_used_gb: Option<Decimal>,
+}
+
+impl From<Stats> for StoreStats {
+    fn from(Stats { products_count, orders_count, revenue_total, storage_used_gb, .. }: Stats) -> Self {
+        Self { products_count, orders_count, revenue_total, storage_used_gb }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct StoreRecord {
+    #[serde(flatten)]
+    summary: StoreSummary,
+    current_plan: Option<PlanName>,
+    subscription: Option<SubscriptionRecord>,
+    stats: StoreStats,
+    /// Not in lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    domains: Option<Vec<NameRecord>>,
+    suspended_at: Option<Timestamp>,
+    suspension_reason: Option<String>,
+    updated_at: Timestamp,
+}
+
+async fn record(api: &Api, tenant: Tenant) -> Result<StoreRecord> {
+    let c = &mut api.app.db.conn();
+    let owner: Option<User> = c.get_optional(tenant.owner_id).await?;
+    let subscription = store::plans::subscription(c, tenant.id).await?.map(SubscriptionRecord::of);
+    Ok(StoreRecord {
+        summary: StoreSummary::of(&tenant, owner.map(|owner| owner.email)),
+        current_plan: subscription.as_ref().map(|subscription| subscription.plan.clone()),
+        subscription,
+        stats: c.get::<Stats>(tenant.id).await?.map(Into::into).unwrap_or_default(),
+        domains: None,
+        suspended_at: tenant.suspended_at,
+        suspension_reason: tenant.suspension_reason,
+        updated_at: tenant.updated_at,
+    })
+}
+
+#[derive(PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Order {
+    Asc,
+    Desc,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Search {
+    /// `deleted` is accepted too, and matches nothing: a deleted tenant is gone.
+    #[param(value_type = Option<TenantStatus>)]
+    status: Option<String>,
+    search: Option<String>,
+    #[param(value_type = Option<uuid::Uuid>)]
+    plan_id: Option<PlanId>,
+    #[param(inline)]
+    sort: Option<Sort>,
+    #[param(inline)]
+    order: Option<Order>,
+    #[param(minimum = 1, maximum = 1000000)]
+    page: Option<i64>,
+    #[param(minimum = 1, maximum = 100)]
+    per_page: Option<i64>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct PageFacts {
+    current_page: i64,
+    last_page: i64,
+    per_page: i64,
+    total: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+struct StoreList {
+    data: Vec<StoreRecord>,
+    meta: PageFacts,
+}
+
+/// Search all tenants
+#[utoipa::path(get, path = "/api/v1/admin/tenants", params(Search), responses((status = 200, body = StoreList)))]
+async fn list(State(api): State<Api>, _: Operator, query: Query<Search>) -> Reply<Json<StoreList>> {
+    let query = query.parse()?;
+    let page = page(query.page, ("per_page", query.per_page), 20, 100)?;
+    let (tenants, total) = match query.status.as_deref() {
+        Some("deleted") => (Vec::new(), 0),
+        status => {
+            let filter = Filter {
+                statuses: status
+                    .map(parse_word)
+                    .into_iter()
+                    .collect::<Result<_, _>>()
+                    .map_err(|why| Error::invalid("status", why))?,
+                search: text::optional(query.search.as_deref(), |words| text::line("search", words, 254))?,
+                plan: query.plan_id,
+                sort: query.sort.unwrap_or_default(),
+                ascending: query.order == Some(Order::Asc),
+                kind: None,
+            };
+            store::tenants::list(&mut api.app.db.conn(), &filter, page).await?
+        }
+    };
+    let mut data = Vec::new();
+    for tenant in tenants {
+        data.push(record(&api, tenant).await?);
+    }
+    Ok(Json(StoreList {
+        data,
+        meta: PageFacts {
+            current_page: page.number,
+            last_page: page.last(total),
+            per_page: page.size,
+            total,
+        },
+    }))
+}
+
+async fn in_path(api: &Api, ids: &Ids) -> Result<Tenant> {
+    let id: TenantId = ids.get("tenantId", Reason::TenantNotFound)?;
+    api.app.db.conn().get(id).await?.ok_or_else(cases::tenants::not_found)
+}
+
+/// Get a tenant with its subscription, domains and stats
+#[utoipa::path(get, path = "/api/v1/admin/tenants/{tenantId}", responses((status = 200, body = StoreRecord)))]
+async fn get(State(api): State<Api>, _: Operator, ids: Ids) -> Reply<Json<StoreRecord>> {
+    let tenant = in_path(&api, &ids).await?;
+    let (domains, _) = domains::records(&api, &tenant, Page::first(Paging::MAX)).await?;
+    Ok(Json(StoreRecord { domains: Some(domains), ..record(&api, tenant).await? }))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct StatusChange {
+    /// `active`, `suspended` or `cancelled`.
+    status: TenantStatus,
+    /// Required unless the status is `active`.
+    reason: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct StoreSaved {
+    message: &'static str,
+    tenant: StoreRecord,
+}
+
+/// Activate, suspend or cancel a tenant
+#[utoipa::path(put, path = "/api/v1/admin/tenants/{tenantId}/status", request_body = StatusChange, responses((status = 200, body = StoreSaved)))]
+async fn set_status(
+    State(api): State<Api>,
+    _: Operator,
+    ids: Ids,
+    body: Body<StatusChange>,
+) -> Reply<Json<StoreSaved>> {
+    let (tenant, StatusChange { status, reason }) = (in_path(&api, &ids).await?, body.json().await?);
+    let reason = text::optional(reason.as_deref(), |reason| text::line("reason", reason, 500))?;
+    if status.is_stopped() && reason.is_none() {
+        return Err(Error::invalid("reason", format!("is required when the status is {status}")).into());
+    }
+    if !status.is_stopped() && status != TenantStatus::Active {
+        return Err(Error::invalid("status", "must be one of: active, suspended, cancelled").into());
+    }
+    let tenant = cases::tenants::set_status(&api.app, tenant.id, status, reason).await?;
+    Ok(Json(StoreSaved { message: "The tenant's status was changed.", tenant: record(&api, tenant).await? }))
+}
+
+/// Report a tenant's stats, in place of the earlier ones
+#[utoipa::path(put, path = "/api/v1/admin/tenants/{tenantId}/stats", request_body = StoreStats, responses((status = 200, body = StoreSaved)))]
+async fn report_stats(
+    State(api): State<Api>,
+    _: Operator,
+    ids: Ids,
+    body: Body<StoreStats>,
+) -> Reply<Json<StoreSaved>> {
+    let (tenant, given) = (in_path(&api, &ids).await?, body.json().await?);
+    let count =
+        |field, value: Option<i64>| value.map(|value| in_range(field, value, 0, i64::MAX)).transpose();
+    let stats = Stats {
+        tenant_id: tenant.id,
+        products_count: count("products_count", given.products_count)?,
+        orders_count: count("orders_count", given.orders_count)?,
+        revenue_total: given.revenue_total,
+        storage_used_gb: given.storage_used_gb,
+    };
+    api.app.db.conn().upsert(&stats).await?;
+    Ok(Json(StoreSaved { message: "The stats were stored.", tenant: record(&api, tenant).await? }))
+}

@@ -1,0 +1,282 @@
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tenantry_shared::cases::plans;
+use tenantry_shared::model::plan::{Cycle, Plan, Subscription};
+use tenantry_shared::model::{Decimal, PlanId, Slug, SubscriptionId, TenantId, text};
+use tenantry_shared::{Error, Reason, Result, Timestamp, store};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::{MAX_SLUG_CHARS, Operator, Store, site_url};
+use crate::error::ApiError;
+use crate::extract::input::in_range;
+use crate::extract::{Body, Ids, Query};
+use crate::{Api, Reply, Routes};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(offered))
+        .routes(routes!(subscribe))
+        .routes(routes!(list, create))
+        .routes(routes!(update))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Price {
+    monthly: Decimal,
+    yearly: Decimal,
+    currency: String,
+    /// For the `billing_cycle` that was asked for.
+    amount: Decimal,
+}
+
+#[derive(Serialize, ToSchema)]
+struct PlanRecord {
+    id: PlanId,
+    name: String,
+    slug: String,
+    description: Option<String>,
+    price: Price,
+    price_monthly: Decimal,
+    price_yearly: Decimal,
+    #[schema(value_type = Object)]
+    features: Value,
+    trial_days: i64,
+    is_active: bool,
+    /// For platform admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    active_subscriptions_count: Option<i64>,
+}
+
+impl PlanRecord {
+    fn of(plan: Plan, cycle: Cycle, active_subscriptions_count: Option<i64>) -> Self {
+        let amount = plan.price(cycle).clone();
+        let Plan {
+            id,
+            name,
+            slug,
+            description,
+            price_monthly,
+            price_yearly,
+            currency,
+            features,
+            trial_days,
+            active,
+            ..
+        } = plan;
+        let price = Price { monthly: price_monthly.clone(), yearly: price_yearly.clone(), currency, amount };
+        Self {
+            id,
+            name,
+            slug,
+            description,
+            price,
+            price_monthly,
+            price_yearly,
+            features,
+            trial_days,
+            is_active: active,
+            active_subscriptions_count,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct PlanList {
+    data: Vec<PlanRecord>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Pricing {
+    billing_cycle: Option<Cycle>,
+}
+
+/// List the plans on offer
+#[utoipa::path(get, path = "/api/v1/subscription-plans", security(()), params(Pricing), responses((status = 200, body = PlanList)))]
+async fn offered(State(api): State<Api>, query: Query<Pricing>) -> Reply<Json<PlanList>> {
+    let cycle = query.parse()?.billing_cycle.unwrap_or(Cycle::Monthly);
+    let offered =
+        store::plans::all(&mut api.app.db.conn()).await?.into_iter().filter(|(plan, _)| plan.active);
+    Ok(Json(PlanList { data: offered.map(|(plan, _)| PlanRecord::of(plan, cycle, None)).collect() }))
+}
+
+#[derive(Clone, Serialize, ToSchema)]
+pub struct PlanName {
+    id: PlanId,
+    name: String,
+    slug: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct SubscriptionRecord {
+    id: SubscriptionId,
+    tenant_id: TenantId,
+    pub plan: PlanName,
+    status: &'static str,
+    billing_cycle: Cycle,
+    amount: Decimal,
+    currency: String,
+    starts_at: Timestamp,
+    /// The end of the current period.
+    ends_at: Timestamp,
+    trial_ends_at: Option<Timestamp>,
+}
+
+impl SubscriptionRecord {
+    pub fn of((subscription, plan): (Subscription, Plan)) -> Self {
+        let ends_at = subscription.period_end(Timestamp::now());
+        let Subscription { id, tenant_id, cycle, amount, currency, starts_at, trial_ends_at, .. } =
+            subscription;
+        let plan = PlanName { id: plan.id, name: plan.name, slug: plan.slug };
+        Self {
+            id,
+            tenant_id,
+            plan,
+            status: "active",
+            billing_cycle: cycle,
+            amount,
+            currency,
+            starts_at,
+            ends_at,
+            trial_ends_at,
+        }
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Choice {
+    plan_id: PlanId,
+    billing_cycle: Cycle,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Subscribed {
+    message: &'static str,
+    subscription: SubscriptionRecord,
+    redirect_url: String,
+}
+
+/// Subscribe a tenant to a plan, in place of any earlier one
+#[utoipa::path(post, path = "/api/v1/tenants/{tenantId}/subscribe", request_body = Choice, responses((status = 200, body = Subscribed)))]
+async fn subscribe(
+    State(api): State<Api>,
+    store: Reply<Store>,
+    body: Body<Choice>,
+) -> Reply<Json<Subscribed>> {
+    let either = |error: ApiError| match error.reason {
+        Reason::TenantNotFound | Reason::NotFound => ApiError { reason: Reason::ResourceNotFound, ..error },
+        _ => error,
+    };
+    let (Store(tenant), choice) = (store.map_err(either)?, body.json().await?);
+    let subscribed = plans::subscribe(&api.app, tenant.id, choice.plan_id, choice.billing_cycle).await;
+    let subscription = SubscriptionRecord::of(subscribed.map_err(|error| either(error.into()))?);
+    let redirect_url = format!("{}/dashboard", site_url(&api, &tenant.slug));
+    Ok(Json(Subscribed { message: "The subscription is active.", subscription, redirect_url }))
+}
+
+/// List all plans
+#[utoipa::path(get, path = "/api/v1/admin/subscription-plans", responses((status = 200, body = PlanList)))]
+async fn list(State(api): State<Api>, _: Operator) -> Reply<Json<PlanList>> {
+    let plans = store::plans::all(&mut api.app.db.conn()).await?;
+    Ok(Json(PlanList {
+        data: plans
+            .into_iter()
+            .map(|(plan, count)| PlanRecord::of(plan, Cycle::Monthly, Some(count)))
+            .collect(),
+    }))
+}
+
+/// A new plan needs `name`, `slug` and both prices. In an update, absent fields stay as they are.
+#[derive(Deserialize, ToSchema)]
+struct PlanFields {
+    name: Option<String>,
+    slug: Option<String>,
+    description: Option<String>,
+    price_monthly: Option<Decimal>,
+    price_yearly: Option<Decimal>,
+    currency: Option<String>,
+    /// Merged key by key. `custom_domain` and `users_limit` are enforced.
+    #[schema(value_type = Option<Object>)]
+    features: Option<Map<String, Value>>,
+    trial_days: Option<i64>,
+    is_active: Option<bool>,
+}
+
+impl PlanFields {
+    fn apply(self, plan: &mut Plan) -> Result<()> {
+        fn set<T, U>(slot: &mut U, given: Option<T>, parse: impl FnOnce(T) -> Result<U>) -> Result<()> {
+            given.map_or(Ok(()), |given| parse(given).map(|value| *slot = value))
+        }
+        set(&mut plan.name, self.name, |name| text::line("name", &name, 100))?;
+        set(&mut plan.slug, self.slug, |slug| {
+            Slug::parse("slug", &slug, MAX_SLUG_CHARS).map(|slug| slug.to_string())
+        })?;
+        set(&mut plan.description, self.description, |words| {
+            text::optional(Some(&words), |words| text::line("description", words, 1000))
+        })?;
+        set(&mut plan.price_monthly, self.price_monthly, Ok)?;
+        set(&mut plan.price_yearly, self.price_yearly, Ok)?;
+        set(&mut plan.currency, self.currency, |code| text::currency(&code))?;
+        set(&mut plan.trial_days, self.trial_days, |days| in_range("trial_days", days, 0, 3650))?;
+        set(&mut plan.active, self.is_active, Ok)?;
+        plan.add_features(self.features.unwrap_or_default())
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct PlanSaved {
+    message: &'static str,
+    plan: PlanRecord,
+}
+
+/// Create a plan
+#[utoipa::path(post, path = "/api/v1/admin/subscription-plans", request_body = PlanFields, responses((status = 201, body = PlanSaved)))]
+async fn create(
+    State(api): State<Api>,
+    _: Operator,
+    body: Body<PlanFields>,
+) -> Reply<(StatusCode, Json<PlanSaved>)> {
+    fn required<T: Clone>(field: &str, value: &Option<T>) -> Result<T> {
+        value.clone().ok_or_else(|| Error::invalid(field, "is required"))
+    }
+    let fields = body.json().await?;
+    let mut plan = Plan {
+        id: PlanId::generate(),
+        name: required("name", &fields.name)?,
+        slug: required("slug", &fields.slug)?,
+        description: None,
+        price_monthly: required("price_monthly", &fields.price_monthly)?,
+        price_yearly: required("price_yearly", &fields.price_yearly)?,
+        currency: api.app.config.web.currency.clone(),
+        features: Map::new().into(),
+        trial_days: 0,
+        active: true,
+        created_at: Timestamp::now(),
+    };
+    fields.apply(&mut plan)?;
+    plans::create(&api.app, &plan).await?;
+    Ok((
+        StatusCode::CREATED,
+        Json(PlanSaved {
+            message: "The plan was created.",
+            plan: PlanRecord::of(plan, Cycle::Monthly, None),
+        }),
+    ))
+}
+
+/// Update a plan
+#[utoipa::path(put, path = "/api/v1/admin/subscription-plans/{planId}", request_body = PlanFields, responses((status = 200, body = PlanSaved)))]
+async fn update(
+    State(api): State<Api>,
+    _: Operator,
+    ids: Ids,
+    body: Body<PlanFields>,
+) -> Reply<Json<PlanSaved>> {
+    let (id, fields) = (ids.get("planId", Reason::NotFound)?, body.json().await?);
+    let plan = plans::update(&api.app, id, |plan| fields.apply(plan)).await?;
+    Ok(Json(PlanSaved { message: "The plan was updated.", plan: PlanRecord::of(plan, Cycle::Monthly, None) }))
+}

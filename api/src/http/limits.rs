@@ -1,0 +1,134 @@
+//! Rate limits, as fixed windows. They are counted in Redis if there is one, and always in memory
+//! too, so that an outage of Redis loosens them only to one allowance per process.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use axum::http::HeaderMap;
+use redis::aio::{ConnectionManager, ConnectionManagerConfig};
+use secrecy::ExposeSecret;
+use tenantry_shared::config::{Limit, Rate, Web};
+use tenantry_shared::{Error, Reason, Result, Timestamp};
+
+use crate::error::ApiError;
+use crate::{Api, Reply};
+
+const REDIS_LIMIT: Duration = Duration::from_millis(250);
+/// After a failure, Redis is left alone for this long.
+const REDIS_REST: Duration = Duration::from_secs(2);
+/// Past this, the windows that have ended are dropped, and failing that the least used.
+const MAX_WINDOWS: usize = 100_000;
+
+#[derive(Clone, Copy)]
+struct Quota {
+    limit: u32,
+    remaining: u32,
+    resets_in: Duration,
+}
+
+tokio::task_local! {
+    /// The tightest limit that the current request has met.
+    static QUOTA: Cell<Option<Quota>>;
+}
+
+/// Runs a request, and gives the headers that describe its limit.
+pub async fn metered<T>(request: impl Future<Output = T>) -> (T, HeaderMap) {
+    let (response, quota) =
+        QUOTA.scope(Cell::new(None), async { (request.await, QUOTA.with(Cell::get)) }).await;
+    let mut headers = HeaderMap::new();
+    if let Some(quota) = quota {
+        headers.insert("x-ratelimit-limit", quota.limit.into());
+        headers.insert("x-ratelimit-remaining", quota.remaining.into());
+        headers.insert("x-ratelimit-reset", ((Timestamp::now() + quota.resets_in).seconds() + 1).into());
+    }
+    (response, headers)
+}
+
+pub struct Limits {
+    windows: Mutex<HashMap<String, (Instant, u32)>>,
+    redis: Option<ConnectionManager>,
+    redis_failed: Mutex<Option<Instant>>,
+}
+
+impl Limits {
+    pub fn new(web: &Web) -> Result<Self> {
+        let connect = |url: &str| {
+            let config = ConnectionManagerConfig::new()
+                .set_number_of_retries(0)
+                .set_connection_timeout(Some(REDIS_REST));
+            ConnectionManager::new_lazy_with_config(redis::Client::open(url)?, config)
+        };
+        let redis = web.redis_url.as_ref().map(|url| connect(url.expose_secret())).transpose();
+        let redis = redis.map_err(|_| {
+            Error::internal("REDIS_URL is not usable. Example: REDIS_URL=redis://127.0.0.1:6379/0")
+        })?;
+        Ok(Self { windows: Mutex::default(), redis, redis_failed: Mutex::default() })
+    }
+
+    fn count_in_memory(&self, key: &str, rate: Rate) -> (u32, Duration) {
+        let (mut windows, now) = (self.windows.lock().expect("not poisoned"), Instant::now());
+        let mut least = 0;
+        while windows.len() >= MAX_WINDOWS || (least > 0 && windows.len() > MAX_WINDOWS / 2) {
+            windows.retain(|_, (ends, count)| *ends > now && *count > least);
+            least = least.saturating_mul(2).max(1);
+        }
+        let window = windows.entry(key.to_owned()).or_insert((now, 0));
+        *window =
+            if window.0 <= now { (now + rate.window, 1) } else { (window.0, window.1.saturating_add(1)) };
+        (window.1, window.0 - now)
+    }
+
+    async fn count_in_redis(&self, key: &str, rate: Rate) -> Option<(u32, Duration)> {
+        let resting = self
+            .redis_failed
+            .lock()
+            .expect("not poisoned")
+            .is_some_and(|failed| failed.elapsed() < REDIS_REST);
+        let mut redis = self.redis.clone().filter(|_| !resting)?;
+        let mut steps = redis::pipe();
+        steps
+            .atomic()
+            .cmd("SET")
+            .arg(key)
+            .arg(0)
+            .arg("NX")
+            .arg("PX")
+            .arg(rate.window.as_millis().max(1) as u64)
+            .ignore();
+        steps.cmd("INCR").arg(key).cmd("PTTL").arg(key);
+        let counted = tokio::time::timeout(REDIS_LIMIT, steps.query_async::<(u32, u64)>(&mut redis))
+            .await
+            .ok()
+            .and_then(Result::ok);
+        let failed = counted.is_none().then(Instant::now);
+        if std::mem::replace(&mut *self.redis_failed.lock().expect("not poisoned"), failed).is_none()
+            && failed.is_some()
+        {
+            tracing::warn!("Redis is unavailable; counting rate limits in memory until it returns");
+        }
+        counted.map(|(count, millis)| (count, Duration::from_millis(millis)))
+    }
+}
+
+impl Api {
+    /// Counts this request against `limit` for `who`.
+    pub async fn count(&self, limit: Limit, who: impl std::fmt::Display) -> Reply<()> {
+        let Some(rate) = self.app.config.web.limit(limit) else { return Ok(()) };
+        let key = format!("tenantry:{}:{who}", <&str>::from(limit));
+        let local = self.limits.count_in_memory(&key, rate);
+        let (count, resets_in) = Box::pin(self.limits.count_in_redis(&key, rate)).await.unwrap_or(local);
+        let quota = Quota { limit: rate.count, remaining: rate.count.saturating_sub(count), resets_in };
+        let tighter = |earlier: Option<Quota>| {
+            earlier.filter(|earlier| earlier.remaining < quota.remaining).or(Some(quota))
+        };
+        QUOTA.try_with(|slot| slot.update(tighter)).ok();
+        if count <= rate.count {
+            return Ok(());
+        }
+        let refusal = ApiError { retry_after: Some(resets_in), ..Reason::RateLimited.because("").into() };
+        let seconds = refusal.retry_seconds().unwrap_or_default();
+        Err(ApiError { message: format!("Too many requests. Try again in {seconds} seconds."), ..refusal })
+    }
+}

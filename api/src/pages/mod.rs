@@ -1,0 +1,49 @@
+//! Server-rendered pages. Templates and assets are embedded in the executable.
+
+mod assets;
+mod card;
+mod links;
+
+use askama::Template;
+use axum::Router;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use tenantry_shared::model::look::Look;
+use tenantry_shared::model::user::Language;
+
+use crate::Api;
+use crate::error::ApiError;
+
+/// Nothing inline and nothing from elsewhere, except a tenant's logo.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' https:; \
+    connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+pub fn routes() -> Router<Api> {
+    assets::routes().merge(links::routes())
+}
+
+fn html(status: StatusCode, page: &impl Template) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, "text/html; charset=utf-8"),
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        // Many of our addresses hold a token.
+        (header::REFERRER_POLICY, "same-origin"),
+    ];
+    match page.render() {
+        Ok(text) => (status, headers, text).into_response(),
+        Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+    }
+}
+
+pub fn failure(api: &Api, error: &ApiError) -> Response {
+    let title = match error.status() {
+        StatusCode::NOT_FOUND => "There is nothing here",
+        StatusCode::FORBIDDEN => "You cannot do that",
+        StatusCode::TOO_MANY_REQUESTS => "Slow down a little",
+        status if status.is_server_error() => "Something is wrong on our side",
+        _ => "That did not work",
+    };
+    let card =
+        card::Card::new(Look::of(None, &api.app.config), Language::En).titled(title).saying(&error.message);
+    card.leading_to("Back to the start", "/app").show(error.status())
+}

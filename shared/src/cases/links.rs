@@ -1,0 +1,52 @@
+//! Finding a link by its token, and replacing one that has expired.
+
+use super::{accounts, invitations, mail};
+use crate::model::link::{Link, Purpose};
+use crate::secrets::{TOKEN_CHARS, hash_token};
+use crate::store::Conn;
+use crate::{App, Error, Reason, Result, Timestamp};
+
+pub fn unknown() -> Error {
+    Reason::InvalidToken.because("This link is not one of ours, or it is very old.")
+}
+
+/// Without the punctuation that a mail program or a person may have picked up with it.
+pub fn tidy(token: &str) -> &str {
+    token.trim_matches(|c: char| !c.is_ascii_alphanumeric() && c != '-' && c != '_')
+}
+
+pub fn is_well_formed(token: &str) -> bool {
+    tidy(token).len() == TOKEN_CHARS
+        && tidy(token).split(['-', '_']).all(|part| part.chars().all(|c| c.is_ascii_alphanumeric()))
+}
+
+pub async fn find(c: &mut Conn, token: &str) -> Result<Link> {
+    c.get(hash_token(tidy(token))).await?.ok_or_else(unknown)
+}
+
+pub async fn live(c: &mut Conn, token: &str, purpose: Purpose) -> Result<Link> {
+    match find(c, token).await? {
+        link if link.purpose != purpose => Err(unknown()),
+        link if link.expires_at <= Timestamp::now() => {
+            Err(Reason::TokenExpired.because("This link has expired. Ask for a new one."))
+        }
+        link => Ok(link),
+    }
+}
+
+/// Mails a fresh link to whoever got `link`. Returns false if only the tenant can do that.
+pub async fn send_another(app: &App, link: &Link) -> Result<bool> {
+    let mut tx = app.db.begin().await?;
+    match (link.user_id, link.invitation_id) {
+        (Some(user), _) => {
+            let user = accounts::lock_by_id(&mut tx, user).await?;
+            let same = |new: &mut Link| {
+                (new.tenant_id, new.password_hash) = (link.tenant_id, link.password_hash.clone())
+            };
+            mail::send_link(app, &mut tx, &user, link.purpose, same).await?;
+        }
+        (_, Some(invitation)) if invitations::mail_again(app, &mut tx, invitation).await? => {}
+        _ => return Ok(false),
+    }
+    tx.commit().await.map(|()| true)
+}

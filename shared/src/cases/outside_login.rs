@@ -1,0 +1,57 @@
+//! Accounts for the bearers of an outside issuer's JWTs, once their signatures have been checked.
+
+use super::accounts;
+use super::sessions::lock_person;
+use crate::model::Email;
+use crate::model::user::{Caller, Identity, User};
+use crate::secrets::hash_token;
+use crate::store::users;
+use crate::{App, Reason, Result};
+
+pub struct Claims {
+    pub issuer: String,
+    pub subject: String,
+    pub email: Option<Email>,
+    pub email_verified: bool,
+    pub name: Option<String>,
+}
+
+pub async fn authenticate(app: &App, claims: Claims) -> Result<Caller> {
+    let id = hash_token(&format!("{}\n{}", claims.issuer, claims.subject));
+    let newly_verified = |user: &User| {
+        user.verified_at.is_none() && claims.email_verified && claims.email.as_ref() == Some(&user.email)
+    };
+    let user = match users::by_identity(&mut app.db.conn(), &id).await? {
+        Some(user) if !newly_verified(&user) => user,
+        _ => link(app, id, claims).await?,
+    };
+    if !user.active {
+        return Err(Reason::Unauthenticated.because("This account has been deactivated."));
+    }
+    Ok(Caller::Person(user))
+}
+
+/// The token joins an account that already has its address only if the issuer vouches for that address.
+async fn link(app: &App, id: String, claims: Claims) -> Result<User> {
+    let email = claims
+        .email
+        .ok_or_else(|| Reason::Unauthenticated.because("The token has no valid `email` claim."))?;
+    let mut tx = app.db.begin().await?;
+    let existed = lock_person(&mut tx, &email).await?.is_some();
+    if existed && !claims.email_verified && users::by_identity(&mut tx, &id).await?.is_none() {
+        return Err(Reason::Unauthenticated.because(
+            "Another account has this address, and the token does not say `email_verified`. See TENANTRY_JWT_TRUST_EMAIL.",
+        ));
+    }
+    let mut user = accounts::find_or_create(&mut tx, &email).await?;
+    if let Some(name) = claims.name.filter(|_| !existed) {
+        user.name = name;
+        tx.update(&user).await?;
+    }
+    if claims.email_verified {
+        accounts::confirm_address(&mut tx, &mut user, None).await?;
+    }
+    tx.upsert(&Identity { id, user_id: user.id }).await?;
+    tx.commit().await?;
+    Ok(user)
+}

@@ -1,0 +1,51 @@
+use super::member::{Role, Unit};
+use super::tenant::Tenant;
+use super::user::User;
+use super::{Email, InvitationId, TenantId, UnitId, UserId, word_enum};
+use crate::Timestamp;
+use crate::store::column::record;
+
+word_enum! {
+    InvitationStatus { Pending, Accepted, Declined, Revoked, Expired }
+}
+
+record! {
+    Invitation in "invitations" {
+        id: InvitationId,
+        tenant_id: TenantId,
+        email: Email,
+        role: Role,
+        unit_id: Option<UnitId>,
+        invited_by: Option<UserId>,
+        /// Stays `pending` past its expiry, so read it through [`Self::status_at`].
+        status: InvitationStatus,
+        decline_reason: Option<String>,
+        expires_at: Timestamp,
+        answered_at: Option<Timestamp>,
+        created_at: Timestamp,
+    }
+}
+
+impl Invitation {
+    pub fn status_at(&self, now: Timestamp) -> InvitationStatus {
+        match self.status {
+            InvitationStatus::Pending if self.expires_at <= now => InvitationStatus::Expired,
+            status => status,
+        }
+    }
+}
+
+/// An invitation with everything that it names.
+pub struct Offer {
+    pub invitation: Invitation,
+    pub tenant: Tenant,
+    pub unit: Option<Unit>,
+    pub inviter: Option<User>,
+}
+
+impl Offer {
+    /// The tenant stands in for an inviter that was an API key, or has since gone.
+    pub fn inviter_name(&self) -> &str {
+        self.inviter.as_ref().map_or(self.tenant.brand_name(), |inviter| &inviter.name)
+    }
+}

@@ -1,0 +1,44 @@
+use super::{Conn, tasks};
+use crate::jobs::Job;
+use crate::model::mail::{Delivery, Mail};
+use crate::model::{MailId, Page, TenantId, UserId};
+use crate::{Result, Timestamp};
+
+const NEWEST_FIRST: &str = "ORDER BY created_at DESC, id DESC";
+
+pub async fn count_about(c: &mut Conn, topic: &str, since: Timestamp) -> Result<i64> {
+    c.one("SELECT count(*) FROM mails WHERE topic = $1 AND created_at >= $2", &[&topic, &since]).await
+}
+
+pub async fn of_tenant(c: &mut Conn, tenant: TenantId, page: Page) -> Result<Vec<(Mail, Delivery)>> {
+    let sql = format!("FROM mails WHERE tenant_id = $1 {NEWEST_FIRST} LIMIT $2 OFFSET $3");
+    let mails = c.all(&sql, &[&tenant, &page.size, &page.offset()]).await?;
+    with_deliveries(c, mails).await
+}
+
+pub async fn of_user(c: &mut Conn, user: UserId, page: Page) -> Result<Vec<(Mail, Delivery)>> {
+    let sql = format!("FROM mails WHERE user_id = $1 {NEWEST_FIRST} LIMIT $2 OFFSET $3");
+    let mails = c.all(&sql, &[&user, &page.size, &page.offset()]).await?;
+    with_deliveries(c, mails).await
+}
+
+/// Newest first.
+pub async fn about(c: &mut Conn, topics: &[String]) -> Result<Vec<(Mail, Delivery)>> {
+    let sql = format!("FROM mails WHERE topic IN ({}) {NEWEST_FIRST}", c.each_of_first_param());
+    let mails = c.all(&sql, &[&super::json_list(&topics)]).await?;
+    with_deliveries(c, mails).await
+}
+
+async fn with_deliveries(c: &mut Conn, mails: Vec<Mail>) -> Result<Vec<(Mail, Delivery)>> {
+    let jobs: Vec<_> = mails.iter().map(|mail| Job::SendMail { mail: mail.id }).collect();
+    let pairs = mails.into_iter().zip(tasks::latest(c, &jobs).await?);
+    Ok(pairs
+        .map(|(mail, task)| (Delivery::of(mail.sent_at, task.as_ref()), mail))
+        .map(|(delivery, mail)| (mail, delivery))
+        .collect())
+}
+
+/// The token has done its job here, so it goes.
+pub async fn mark_sent(c: &mut Conn, id: MailId, now: Timestamp) -> Result<()> {
+    c.run("UPDATE mails SET sent_at = $2, token = NULL WHERE id = $1", &[&id, &now]).await.map(drop)
+}

@@ -1,0 +1,16 @@
+use super::Conn;
+use super::column::FromRow;
+use crate::Result;
+use crate::model::TenantId;
+use crate::model::plan::{Plan, Subscription};
+
+/// Oldest first, each with its number of subscriptions.
+pub async fn all(c: &mut Conn) -> Result<Vec<(Plan, i64)>> {
+    let count = "SELECT count(*) FROM subscriptions JOIN tenants ON tenants.id = tenant_id
+                 WHERE plan_id = plans.id AND status <> 'cancelled'";
+    c.all(&format!("SELECT {}, ({count}) FROM plans ORDER BY created_at, id", Plan::columns()), &[]).await
+}
+
+pub async fn subscription(c: &mut Conn, tenant: TenantId) -> Result<Option<(Subscription, Plan)>> {
+    c.first("FROM subscriptions JOIN plans ON plans.id = plan_id WHERE tenant_id = $1", &[&tenant]).await
+}

@@ -1,0 +1,116 @@
+//! An outside issuer's JWTs.
+
+use std::sync::{Arc, Mutex};
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use jsonwebtoken::{Algorithm, EncodingKey, Header};
+
+use crate::support::*;
+
+on_both!(
+    a_shared_secret_is_checked_with_issuer_audience_and_expiry,
+    published_keys_are_fetched_and_may_rotate
+);
+
+const SECRET: &str = "a secret of thirty-two characters";
+
+fn settings() -> Settings {
+    Settings::default().with("JWT_ISSUER", "https://auth.saas.test").with("JWT_AUDIENCE", "authenticated")
+}
+
+fn claims(changes: Value) -> Value {
+    let exp = tenantry_shared::Timestamp::now().seconds() + 600;
+    let mut claims = json!({ "iss": "https://auth.saas.test", "aud": "authenticated", "sub": "u1", "email": "Sam@People.test", "exp": exp });
+    claims.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    claims
+}
+
+fn signed_with(secret: &str, changes: Value) -> String {
+    jsonwebtoken::encode(
+        &Header::default(),
+        &claims(changes),
+        &EncodingKey::from_secret(secret.as_bytes()).unwrap(),
+    )
+    .unwrap()
+}
+
+async fn a_shared_secret_is_checked_with_issuer_audience_and_expiry(db: Kind) {
+    let stack = Stack::api_only(db, settings().with("JWT_SECRET", SECRET)).await;
+    let me = async |token: String| stack.anyone.with_token(&token).get("/api/auth/me").await;
+    let firsts = futures::future::join_all((0..4).map(|_| me(signed_with(SECRET, json!({}))))).await;
+    assert!(
+        firsts.iter().all(|reply| reply.json["data"]["email"] == "sam@people.test"
+            && reply.json["data"]["emailVerified"] == false),
+        "{firsts:?}"
+    );
+    assert_eq!(
+        me(signed_with(SECRET, json!({ "email_verified": true }))).await.data()["emailVerified"],
+        true
+    );
+    assert_eq!(stack.count("users").await, 1);
+
+    for wrong in [
+        json!({ "iss": "other" }),
+        json!({ "aud": "other" }),
+        json!({ "aud": null }),
+        json!({ "exp": 1 }),
+        json!({ "nbf": 9999999999u64 }),
+    ] {
+        me(signed_with(SECRET, wrong)).await.is(401);
+    }
+    me(signed_with(&SECRET.to_uppercase(), json!({}))).await.is(401);
+    me(format!(
+        "{}.{}.",
+        URL_SAFE_NO_PAD.encode(r#"{"alg":"none"}"#),
+        URL_SAFE_NO_PAD.encode(claims(json!({})).to_string())
+    ))
+    .await
+    .is(401);
+
+    let admin = stack.admin().await;
+    me(signed_with(
+        SECRET,
+        json!({ "sub": "u2", "email": admin.email, "user_metadata": { "email_verified": true } }),
+    ))
+    .await
+    .is(401);
+    assert_eq!(
+        me(signed_with(SECRET, json!({ "sub": "u2", "email": admin.email, "email_verified": true })))
+            .await
+            .data()["id"],
+        admin.id
+    );
+}
+
+async fn published_keys_are_fetched_and_may_rotate(db: Kind) {
+    let published = Arc::new(Mutex::new(Vec::new()));
+    let shown = published.clone();
+    let keys = axum::Router::new()
+        .fallback(move || std::future::ready(axum::Json(json!({ "keys": *shown.lock().unwrap() }))));
+    let (address, _serving) = serve(any_port(), keys).await;
+    let stack = Stack::api_only(
+        db,
+        settings().with("JWT_JWKS_URL", format!("http://{address}/jwks")).with("JWT_TRUST_EMAIL", "on"),
+    )
+    .await;
+    let me = async |token: &str| stack.anyone.with_token(token).get("/api/auth/me").await;
+    for id in ["first", "second"] {
+        let pair = rcgen::KeyPair::generate().unwrap();
+        let [x, y] = [1..33, 33..65].map(|part| URL_SAFE_NO_PAD.encode(&pair.public_key_raw()[part]));
+        let header = Header { kid: Some(id.into()), ..Header::new(Algorithm::ES256) };
+        let token = jsonwebtoken::encode(
+            &header,
+            &claims(json!({})),
+            &EncodingKey::from_ec_der(&pair.serialize_der()),
+        )
+        .unwrap();
+        me(&token).await.is(401);
+        *published.lock().unwrap() = vec![json!({ "kty": "EC", "crv": "P-256", "kid": id, "x": x, "y": y })];
+        assert_eq!(
+            until(async || me(&token).await, |reply| reply.status == 200).await.data()["emailVerified"],
+            true
+        );
+    }
+    me(&signed_with(SECRET, json!({}))).await.is(401);
+}

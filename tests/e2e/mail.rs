@@ -1,0 +1,113 @@
+//! Sending mail, to a real SMTP server.
+
+use crate::signup::{form, register};
+use crate::support::certificates::{Authority, TlsServer};
+use crate::support::mail::{Inbox, Smtp};
+use crate::support::*;
+
+on_both!(a_name_with_markup_or_a_line_break_stays_text);
+on_both!(
+    lab: only_a_5xx_about_the_recipient_is_final,
+    a_repeat_after_a_crash_keeps_its_id_and_its_link,
+    owners_hear_once_that_a_domain_is_live_or_broken,
+);
+
+async fn a_name_with_markup_or_a_line_break_stays_text(db: Kind) {
+    let stack = Stack::start(db, Settings::default()).await;
+    let mut hostile = form("shop");
+    hostile["store_name"] = "<b>\"Shop\"</b> & Co\r\nBcc: spy@evil.test".into();
+    register(&stack, hostile).await;
+    let letter = Inbox::of(&stack).nth(1, "shop@people.test").await;
+    assert!(letter.subject.ends_with("<b>\"Shop\"</b> & Co Bcc: spy@evil.test"), "{letter:?}");
+    assert!(
+        !letter.raw.split("\r\n\r\n").next().unwrap().contains("\nBcc:") && !letter.html.contains("<b>\"")
+    );
+    assert!(
+        letter.text.contains("<b>\"Shop\"</b> & Co")
+            && !stack.anyone.get(&letter.path()).await.text.contains("<b>")
+    );
+}
+
+async fn only_a_5xx_about_the_recipient_is_final(db: Kind) {
+    let smtp = Smtp::start("implicit").await;
+    let stack = Stack::start(db, smtp.settings()).await;
+    let tenant = stack.tenant("shop").await;
+    let newest = async |state: &str| {
+        let list =
+            tenant.owner.wait(&tenant.at("invitations"), |list| list[0]["delivery"]["state"] == state).await;
+        list[0]["delivery"].clone()
+    };
+    smtp.script(
+        json!({ "gone@people.test": "550 5.1.1 No such user", "grey@people.test": "451 4.7.1 Greylisted" }),
+    );
+    tenant.invite("gone@people.test").await.is(201);
+    let failed = newest("failed").await;
+    assert!(
+        text(&failed["reason"]).contains("550 5.1.1 No such user") && failed["attempts"] == 1,
+        "{failed}"
+    );
+    tenant.await_event("mail.failed").await;
+
+    tenant.invite("grey@people.test").await.is(201);
+    assert!(text(&newest("retrying").await["reason"]).contains("451"));
+    smtp.script(json!({ "hello@saas.test": "553 5.7.1 Sender not allowed" }));
+    tenant
+        .owner
+        .wait(&tenant.at("mails"), |mails| {
+            mails[0]["delivery"]["reason"].to_string().contains("the sender: 553")
+        })
+        .await;
+    smtp.script(json!({}));
+    assert_eq!(newest("delivered").await["reason"], Value::Null);
+
+    tenant.invite("next@people.test").await.is(201);
+    smtp.inbox.nth(1, "next@people.test").await;
+    let client_ports: Vec<_> = smtp
+        .inbox
+        .all()
+        .iter()
+        .map(|letter| letter.file.to_str().unwrap().rsplit('-').next().unwrap().to_owned())
+        .collect();
+    assert_eq!(client_ports[0], client_ports[1], "the connection is used again");
+    assert!(!(stack.dump().await + &stack.logs()).contains("ss+word"));
+}
+
+async fn a_repeat_after_a_crash_keeps_its_id_and_its_link(db: Kind) {
+    let smtp = Smtp::start("plain").await;
+    smtp.script(json!({ "after-data": 30 }));
+    let mut stack = Stack::start(db, smtp.settings()).await;
+    register(&stack, form("shop")).await;
+    let first = smtp.inbox.nth(1, "shop@people.test").await;
+    stack.workers.clear();
+    smtp.script(json!({}));
+    stack.start_worker(&[]).await;
+    let second = smtp.inbox.nth(2, "shop@people.test").await;
+    assert_eq!((&first.id, first.link()), (&second.id, second.link()));
+}
+
+async fn owners_hear_once_that_a_domain_is_live_or_broken(db: Kind) {
+    let (dns, ca) = (Dns::start().await, Authority::new());
+    let server = TlsServer::start(dns.block.at(dns::EDGE_HOST, dns::TLS_PORT)).await;
+    server.present(Some(ca.issue("*.customer.test", 1)));
+    let settings = dns.settings().with("EXTRA_CA_FILE", ca.root_file().display());
+    let stack = Stack::start(db, settings.with("RECHECK_INTERVAL", "1s").with("CONFIRM_AFTER", "1s")).await;
+    let (tenant, inbox) = (stack.tenant("shop").await, Inbox::of(&stack));
+    let claim = tenant.add("shop.customer.test").await;
+    for round in 1..=2 {
+        dns.point("shop").await;
+        claim.wait(|domain| domain["tlsStatus"] == "issued" && domain["routed"] == true).await;
+        dns.replace("").await;
+        until(async || tenant.count_events("domain.attention").await, |events| *events == round).await;
+    }
+    assert_eq!(inbox.nth(1, &tenant.owner.email).await.subject, "shop.customer.test is live");
+    assert!(inbox.nth(2, &tenant.owner.email).await.text.contains("add a CNAME record with host \"shop\""));
+
+    tenant
+        .owner
+        .send("PATCH", &tenant.path, json!({ "notifications": { "domainLive": false } }))
+        .await
+        .is(200);
+    dns.point("quiet").await;
+    tenant.add("quiet.customer.test").await.goes_live().await;
+    assert_eq!(stack.count("mails").await, 2);
+}

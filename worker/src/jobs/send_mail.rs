@@ -1,0 +1,68 @@
+//! Sends one mail, or without SMTP writes it to a file.
+
+use lettre::Message;
+use secrecy::ExposeSecret;
+use serde_json::json;
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::MailId;
+use tenantry_shared::model::event::EventKind;
+use tenantry_shared::model::invitation::{Invitation, InvitationStatus};
+use tenantry_shared::model::mail::Mail;
+use tenantry_shared::model::task::Task;
+use tenantry_shared::store::mails;
+use tenantry_shared::{App, Error, Result, Timestamp, secrets};
+
+use crate::Worker;
+use crate::attempt::persist;
+use crate::mail::{Refusal, compose};
+
+pub async fn run(worker: &Worker, id: MailId, task: &Task) -> Result<Outcome> {
+    let (app, c) = (&worker.app, &mut worker.app.db.conn());
+    let Some(mail) = c.get::<Mail>(id).await?.filter(|mail| mail.sent_at.is_none()) else {
+        return Ok(Outcome::Done);
+    };
+    let invitation: Option<Invitation> = c.get_optional(mail.facts.invitation).await?;
+    if invitation.is_some_and(|invitation| invitation.status != InvitationStatus::Pending) {
+        return Ok(Outcome::Done);
+    }
+    let message = compose(app, &mail, c.get_optional(mail.tenant_id).await?.as_ref())?;
+    match &worker.smtp {
+        None => write_file(app, id, &message).await?,
+        Some(smtp) => {
+            if let Err(refusal) = smtp.send(&message).await {
+                return refused(app, &mail, task, refusal).await;
+            }
+        }
+    }
+    persist(|| async { mails::mark_sent(&mut app.db.conn(), id, Timestamp::now()).await }).await?;
+    Ok(Outcome::Done)
+}
+
+async fn refused(app: &App, mail: &Mail, task: &Task, refusal: Refusal) -> Result<Outcome> {
+    // A spam filter may quote the link that it disliked.
+    let token = mail.token.as_ref().map(|token| app.keys.open(&mail.token_place(), token)).transpose()?;
+    let reason =
+        token.map_or(refusal.reason.clone(), |token| refusal.reason.replace(token.expose_secret(), "…"));
+    if !refusal.is_final && task.deadline_at.is_none_or(|deadline| deadline > Timestamp::now()) {
+        return Ok(Outcome::retry(reason));
+    }
+    if let Some(tenant) = mail.tenant_id {
+        let (mut tx, reason) = (app.db.begin().await?, tenantry_shared::model::text::excerpt(&reason, 500));
+        tx.emit(
+            EventKind::MailFailed
+                .at(tenant, json!({ "mailId": mail.id, "email": mail.recipient, "reason": reason })),
+        );
+        tx.commit().await?;
+    }
+    Ok(Outcome::Fail(reason))
+}
+
+async fn write_file(app: &App, id: MailId, message: &Message) -> Result<()> {
+    let folder = app.config.data_dir.join("mail");
+    secrets::create_private_dir(&folder)?;
+    let (draft, path) = (folder.join(format!(".{id}")), folder.join(format!("{id}.eml")));
+    tokio::fs::write(&draft, message.formatted()).await.map_err(Error::internal)?;
+    tokio::fs::rename(&draft, &path).await.map_err(Error::internal)?;
+    tracing::info!(path = %path.display(), "wrote a mail to a file, because TENANTRY_SMTP_URL is not set");
+    Ok(())
+}

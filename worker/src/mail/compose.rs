@@ -1,0 +1,88 @@
+//! From a stored mail to a message. The same row always gives the same Message-ID and link.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use askama::Template;
+use lettre::Message;
+use lettre::message::header::{HeaderName, HeaderValue};
+use lettre::message::{Mailbox, MultiPart};
+use secrecy::ExposeSecret;
+use tenantry_shared::model::look::Look;
+use tenantry_shared::model::mail::{Mail, MailKind};
+use tenantry_shared::model::problem::Problem;
+use tenantry_shared::model::tenant::Tenant;
+use tenantry_shared::model::user::Language;
+use tenantry_shared::{App, Error, Result};
+
+use super::{Letter, Topic, arabic, english};
+
+struct Content<'a> {
+    letter: Letter,
+    look: Look,
+    language: Language,
+    link: String,
+    records: &'a [(String, String, String)],
+    /// The diagnosis in English, where the letter is not.
+    detail: Option<&'a Problem>,
+}
+
+#[derive(Template)]
+#[template(path = "mail.html")]
+struct Html<'a> {
+    m: &'a Content<'a>,
+}
+
+#[derive(Template)]
+#[template(path = "mail.txt")]
+struct Text<'a> {
+    m: &'a Content<'a>,
+}
+
+pub fn compose(app: &App, mail: &Mail, tenant: Option<&Tenant>) -> Result<Message> {
+    let (config, look) = (&app.config.mail, Look::of(tenant, &app.config));
+    let write = mail.language.pick::<fn(MailKind, &Topic) -> Letter>(english::letter, arabic::letter);
+    let content = Content {
+        letter: write(mail.kind, &Topic { brand: &look.name, facts: &mail.facts }),
+        language: mail.language,
+        link: link(app, mail)?,
+        records: &mail.facts.records,
+        detail: mail.facts.problem.as_ref().filter(|_| mail.language != Language::En),
+        look,
+    };
+    let mailbox = |name: Option<&str>, address: &str| {
+        address.parse().map(|address| Mailbox::new(name.map(Into::into), address))
+    };
+    let sender =
+        tenant.map(Tenant::brand_name).or(config.from_name.as_deref()).unwrap_or(&config.platform_name);
+    let from = mailbox(Some(sender), &config.from).map_err(Error::internal)?;
+    let mut message = Message::builder()
+        .message_id(Some(format!("<{}@{}>", mail.id, from.email.domain())))
+        .date(UNIX_EPOCH + Duration::from_millis(mail.created_at.0.unsigned_abs()))
+        .from(from)
+        .to(mailbox(None, &mail.recipient).map_err(Error::internal)?)
+        .subject(&content.letter.subject)
+        .raw_header(HeaderValue::new(
+            HeaderName::new_from_ascii_str("Auto-Submitted"),
+            "auto-generated".into(),
+        ));
+    if let Some(Ok(support)) = content.look.support_email.as_deref().map(|address| mailbox(None, address)) {
+        message = message.reply_to(support);
+    }
+    let (text, html) = (Text { m: &content }.render(), Html { m: &content }.render());
+    let parts =
+        MultiPart::alternative_plain_html(text.map_err(Error::internal)?, html.map_err(Error::internal)?);
+    message.multipart(parts).map_err(Error::internal)
+}
+
+fn link(app: &App, mail: &Mail) -> Result<String> {
+    let base = &app.config.web.public_url;
+    Ok(match (&mail.token, mail.tenant_id.zip(mail.facts.domain)) {
+        (Some(token), _) => {
+            format!("{base}/links/{}", app.keys.open(&mail.token_place(), token)?.expose_secret())
+        }
+        (None, Some((tenant, domain))) if mail.kind == MailKind::DomainAttention => {
+            format!("{base}/app/tenants/{tenant}/domains/{domain}")
+        }
+        _ => format!("https://{}", mail.facts.hostname.as_deref().unwrap_or_default()),
+    })
+}
