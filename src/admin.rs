@@ -1,4 +1,4 @@
-//! `tenantry admin`.
+//! `tenantry admin` and `tenantry rotate-key`.
 
 use std::io::IsTerminal;
 
@@ -40,4 +40,17 @@ fn read_secret_line() -> anyhow::Result<String> {
     let read = input.read_line(&mut line);
     tcsetattr(&input, OptionalActions::Now, &shown)?;
     Ok(read.map(|_| line)?)
+}
+
+pub async fn rotate_key(app: &App) -> anyhow::Result<()> {
+    crate::roles::require_database(app).await?;
+    let keys = app.keys.for_rotation()?;
+    let count = tenantry_shared::store::sealed::reseal(&mut app.db.conn(), &keys).await?;
+    println!("Encrypted {count} secrets again. All are now under key {}.", keys.current_id());
+    if app.config.secret_key.is_none() {
+        println!(
+            "Restart Tenantry, so that it encrypts with the new key too. The key file keeps the older keys below it."
+        );
+    }
+    Ok(())
 }

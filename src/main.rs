@@ -36,7 +36,7 @@ enum Command {
     Api,
     /// Run jobs
     Worker {
-        /// Take only these: urgent, dns, tls, edge, mail, telegram, webhooks, upkeep
+        /// Take only these: urgent, dns, tls, edge, mail, telegram, bot_polls, webhooks, upkeep
         #[arg(long, value_delimiter = ',', value_parser = parse_word::<Queue>)]
         queues: Vec<Queue>,
     },
@@ -46,6 +46,11 @@ enum Command {
     Demo(demo::Options),
     /// Diagnose a domain's DNS and certificate, without a database
     Check(check::Options),
+    /// Encrypt every stored secret again, with the current key
+    ///
+    /// With TENANTRY_SECRET_KEY, first set the new key there and the old one in
+    /// TENANTRY_OLD_SECRET_KEYS. With the generated key file, this makes the new key itself.
+    RotateKey,
     /// Manage platform admins
     #[command(subcommand)]
     Admin(admin::Command),
@@ -86,6 +91,7 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
             app.db.migrate().await?;
             println!("The database is up to date.");
         }
+        Some(Command::RotateKey) => admin::rotate_key(&app).await?,
         Some(Command::Admin(command)) => admin::run(&app, command).await?,
         Some(Command::Demo(_) | Command::Check(_)) => unreachable!("handled above"),
     }

@@ -16,6 +16,9 @@ pub async fn api(app: &App, child: bool) -> anyhow::Result<()> {
         .map_err(|cause| anyhow::anyhow!("cannot listen on {address} (PORT, TENANTRY_HOST): {cause}"))?;
     prepare(app, child).await?;
     tracing::info!(%address, "API started");
+    if !child {
+        tokio::spawn(print_invitation(app.clone()));
+    }
     Ok(tenantry_api::run(app.clone(), listener, stop).await?)
 }
 
@@ -51,4 +54,23 @@ pub async fn migrate_sqlite(app: &App) -> anyhow::Result<()> {
 pub async fn require_database(app: &App) -> anyhow::Result<()> {
     migrate_sqlite(app).await?;
     Ok(app.db.ready().await?)
+}
+
+/// How to create the first admin. `None` once there is one.
+pub async fn invitation_to_set_up(app: &App) -> anyhow::Result<Option<String>> {
+    let token = tenantry_shared::cases::setup::token(app).await?;
+    Ok(token.map(|token| {
+        let (url, token) = (&app.config.web.public_url, secrecy::ExposeSecret::expose_secret(&token));
+        format!("To get in, open this link and create the first admin:\n  {url}/app/setup?token={token}\nor run `tenantry admin create you@example.com`.")
+    }))
+}
+
+/// On standard output, which is not the log. It waits for the database, which the API itself does not.
+async fn print_invitation(app: App) {
+    loop {
+        match invitation_to_set_up(&app).await {
+            Ok(invitation) => return invitation.into_iter().for_each(|text| println!("{text}")),
+            Err(_) => tokio::time::sleep(std::time::Duration::from_secs(2)).await,
+        }
+    }
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use tenantry_shared::App;
 use tenantry_shared::config::Database;
-use tenantry_shared::store::users;
+
 use tokio_util::sync::CancellationToken;
 
 use crate::process;
@@ -58,10 +58,8 @@ async fn greeting(app: &App) -> anyhow::Result<String> {
         Database::Sqlite(path) => format!("SQLite in {}", path.display()),
         Database::Postgres(_) => "PostgreSQL".into(),
     };
-    let way_in = match users::first_admin(&mut app.db.conn()).await? {
-        Some(_) => format!("Log in with POST {url}/api/auth/login."),
-        None => "To get in, create an admin:\n  tenantry admin create you@example.com".into(),
-    };
+    let way_in =
+        crate::roles::invitation_to_set_up(app).await?.unwrap_or_else(|| format!("Log in at {url}/app."));
     let gaps: String = config.gaps().iter().map(|gap| format!("\n  - {gap}")).collect();
     let gaps = if gaps.is_empty() { gaps } else { format!("\n\nNot configured yet:{gaps}") };
     Ok(format!("\nTenantry is running at {url}, on {database}. Ctrl-C stops it.\n\n{way_in}{gaps}\n"))

@@ -90,7 +90,7 @@ fn add_shared(path: &str, method: &str, operation: &mut Value) {
     }
     let can_happen = |status: u16| match status {
         408 | 413 => has_body,
-        409 => !reads,
+        409 => !reads || named.contains(&status.to_string()),
         422 => contract == Contract::Signup,
         410 | 501 => named.contains(&status.to_string()),
         _ => path != "/healthz",

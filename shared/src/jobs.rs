@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{DomainId, Hostname, MailId, TaskId, word_enum};
+use crate::model::{BotId, BotReplyId, DomainId, Hostname, MailId, TaskId, word_enum};
 
 /// An attempt is cut off after this, so that it ends within a shutdown's grace and within its lease.
 pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
@@ -13,7 +13,7 @@ pub const LEASE: Duration = Duration::from_secs(25);
 
 word_enum! {
     /// Each has its own slots in a worker, so that one slow service cannot starve the others.
-    Queue { Urgent, Dns, Tls, Edge, Mail, Telegram, Webhooks, Upkeep }
+    Queue { Urgent, Dns, Tls, Edge, Mail, Telegram, BotPolls, Webhooks, Upkeep }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr)]
@@ -40,6 +40,28 @@ pub enum Job {
     SendMail {
         mail: MailId,
     },
+    IdentifyBot {
+        bot: BotId,
+    },
+    SetBotWebhook {
+        bot: BotId,
+    },
+    SetBotMenu {
+        bot: BotId,
+    },
+    SendBotReply {
+        reply: BotReplyId,
+    },
+    /// Asks Telegram for updates, where it cannot deliver them.
+    PollBot {
+        bot: BotId,
+    },
+    CheckBot {
+        bot: BotId,
+    },
+    DeleteBotWebhook {
+        bot: BotId,
+    },
     Upkeep,
 }
 
@@ -54,6 +76,13 @@ impl Job {
             Self::ProbeTls { .. } => Queue::Tls,
             Self::SyncCaddy | Self::SyncCloudflare { .. } | Self::SweepCloudflare => Queue::Edge,
             Self::SendMail { .. } => Queue::Mail,
+            Self::IdentifyBot { .. }
+            | Self::SetBotWebhook { .. }
+            | Self::SetBotMenu { .. }
+            | Self::SendBotReply { .. }
+            | Self::CheckBot { .. }
+            | Self::DeleteBotWebhook { .. } => Queue::Telegram,
+            Self::PollBot { .. } => Queue::BotPolls,
             Self::Upkeep => Queue::Upkeep,
         }
     }

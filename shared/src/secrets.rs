@@ -77,13 +77,19 @@ impl Key {
 pub struct Sealed(pub String);
 
 /// The current key, then the earlier ones that are still needed for reading.
-pub struct Keyring(Vec<Key>);
+#[derive(Clone)]
+pub struct Keyring {
+    keys: Vec<Key>,
+    /// Where generated keys are kept, one to a line and the current one first.
+    file: Option<std::path::PathBuf>,
+}
 
 impl Keyring {
     pub fn load(config: &Config) -> Result<Self> {
-        let current = match (&config.secret_key, &config.database) {
-            (Some(key), _) => key.clone(),
-            (None, Database::Sqlite(_)) => key_from_file(&config.data_dir)?,
+        let file = config.secret_key.is_none().then(|| config.data_dir.join(KEY_FILE));
+        let own = match (&config.secret_key, &config.database) {
+            (Some(key), _) => vec![key.clone()],
+            (None, Database::Sqlite(_)) => keys_in(&config.data_dir.join(KEY_FILE))?,
             (None, Database::Postgres(_)) => {
                 return Err(Error::internal(
                     "TENANTRY_SECRET_KEY is required with PostgreSQL, because every process needs the same key. \
@@ -91,11 +97,27 @@ impl Keyring {
                 ));
             }
         };
-        Ok(Self(std::iter::once(current).chain(config.old_secret_keys.iter().cloned()).collect()))
+        Ok(Self { keys: [own, config.old_secret_keys.clone()].concat(), file })
+    }
+
+    /// The ring to encrypt everything again with. A generated key is first replaced by a new one.
+    pub fn for_rotation(&self) -> Result<Self> {
+        let Some(path) = &self.file else { return Ok(self.clone()) };
+        let older = std::fs::read_to_string(path).map_err(Error::internal)?;
+        let draft =
+            write_draft(path, &format!("{}\n{}", Key::generate(), older.trim())).map_err(Error::internal)?;
+        std::fs::rename(draft, path).and_then(|()| sync_folder(path)).map_err(Error::internal)?;
+        Ok(Self { keys: [keys_in(path)?, self.keys.clone()].concat(), file: self.file.clone() })
+    }
+
+    /// Looks in the file again for a key that was generated since this process started.
+    fn find(&self, id: &str) -> Option<Key> {
+        let newer = || keys_in(self.file.as_ref()?).ok()?.into_iter().find(|key| key.id == id);
+        self.keys.iter().find(|key| key.id == id).cloned().or_else(newer)
     }
 
     pub fn current_id(&self) -> &str {
-        &self.0[0].id
+        &self.keys[0].id
     }
 
     /// `place` names the row and column. The result opens only there, so it cannot be moved to another row.
@@ -103,7 +125,7 @@ impl Keyring {
         let nonce: [u8; NONCE_BYTES] = rand::random();
         let payload = Payload { msg: secret.expose_secret().as_bytes(), aad: place.as_bytes() };
         let ciphertext =
-            self.0[0].cipher.encrypt(&nonce.into(), payload).expect("far below GCM's size limit");
+            self.keys[0].cipher.encrypt(&nonce.into(), payload).expect("far below GCM's size limit");
         Sealed(format!(
             "v1.{}.{}",
             self.current_id(),
@@ -116,7 +138,7 @@ impl Keyring {
             || Error::Internal(format!("the secret stored at {place} is damaged or belongs elsewhere"));
         let (id, body) =
             sealed.0.strip_prefix("v1.").and_then(|rest| rest.split_once('.')).ok_or_else(damaged)?;
-        let key = self.0.iter().find(|key| key.id == id).ok_or_else(|| {
+        let key = self.find(id).ok_or_else(|| {
             Error::Internal(format!(
                 "{place} was encrypted with key {id}; add that key to TENANTRY_OLD_SECRET_KEYS"
             ))
@@ -128,40 +150,54 @@ impl Keyring {
     }
 }
 
-fn key_from_file(folder: &Path) -> Result<Key> {
-    let path = folder.join(KEY_FILE);
+/// Reads the key file, creating it if there is none.
+fn keys_in(path: &Path) -> Result<Vec<Key>> {
     let failed = |cause: String| Error::Internal(format!("the key file {}: {cause}", path.display()));
     if !path.exists() {
-        create_private_dir(folder)?;
-        write_once(&path, &Key::generate()).map_err(|cause| failed(cause.to_string()))?;
+        create_private_dir(path.parent().unwrap_or(path))?;
+        write_once(path, &Key::generate()).map_err(|cause| failed(cause.to_string()))?;
     }
-    Key::parse(&std::fs::read_to_string(&path).map_err(|cause| failed(cause.to_string()))?).map_err(failed)
+    let text = std::fs::read_to_string(path).map_err(|cause| failed(cause.to_string()))?;
+    text.trim().split('\n').map(Key::parse).collect::<Result<_, _>>().map_err(failed)
 }
 
 /// Linking is atomic and never replaces, so processes that start together end up with one whole key.
 fn write_once(path: &Path, text: &str) -> std::io::Result<()> {
+    let draft = write_draft(path, text)?;
+    let linked = std::fs::hard_link(&draft, path);
+    std::fs::remove_file(&draft)?;
+    linked.or_else(|cause| if path.exists() { Ok(()) } else { Err(cause) }).and_then(|()| sync_folder(path))
+}
+
+fn write_draft(path: &Path, text: &str) -> std::io::Result<std::path::PathBuf> {
     let draft = path.with_extension(crate::trace::new_id());
     let mut file = std::fs::OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
     writeln!(file, "{text}")?;
-    file.sync_all()?;
-    let linked = std::fs::hard_link(&draft, path);
-    std::fs::remove_file(&draft)?;
-    linked.or_else(|cause| if path.exists() { Ok(()) } else { Err(cause) })
+    file.sync_all().map(|()| draft)
+}
+
+/// The key must be on disk before anything that it encrypts is.
+fn sync_folder(path: &Path) -> std::io::Result<()> {
+    std::fs::File::open(path.parent().unwrap_or(path))?.sync_all()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn ring(keys: Vec<Key>) -> Keyring {
+        Keyring { keys, file: None }
+    }
+
     #[test]
     fn a_secret_opens_only_in_its_own_place_and_with_its_own_key() {
         let (old, new) = (Key::parse(&Key::generate()).unwrap(), Key::parse(&Key::generate()).unwrap());
-        let sealed = Keyring(vec![old.clone()]).seal("bots/1", &"hunter2".into());
-        let both = Keyring(vec![new.clone(), old]);
+        let sealed = ring(vec![old.clone()]).seal("bots/1", &"hunter2".into());
+        let both = ring(vec![new.clone(), old]);
 
         assert_eq!(both.open("bots/1", &sealed).unwrap().expose_secret(), "hunter2");
         assert!(both.open("bots/2", &sealed).is_err());
-        let missing = Keyring(vec![new]).open("bots/1", &sealed).unwrap_err();
+        let missing = ring(vec![new]).open("bots/1", &sealed).unwrap_err();
         assert!(missing.to_string().contains("TENANTRY_OLD_SECRET_KEYS"));
     }
 }

@@ -6,14 +6,19 @@ use crate::support::*;
 on_both!(every_route_admits_exactly_its_callers, an_id_from_another_tenant_is_not_found);
 
 const ROLES: [&str; 6] = ["owner", "manager", "developer", "finance", "support", "member"];
-const PUBLIC: &str = "anonymous stranger admin owner manager developer finance support member";
-const LOGGED_IN: &str = "stranger admin owner manager developer finance support member";
-const MEMBERS: &str = "admin owner manager developer finance support member";
+const PUBLIC: &str = "unit-admin anonymous stranger admin owner manager developer finance support member";
+const LOGGED_IN: &str = "unit-admin stranger admin owner manager developer finance support member";
+const MEMBERS: &str = "unit-admin admin owner manager developer finance support member";
 const OWNER: &str = "admin owner";
 const BUILDERS: &str = "admin owner developer";
 const ADMIN: &str = "admin";
 /// Routes about the caller's own tenant. The stranger owns one too.
 const ANY_OWNER: &str = "stranger owner";
+
+/// Likewise, and the admin of a unit too.
+const UNIT_ADMINS: &str = "admin owner unit-admin stranger";
+/// Routes that take a secret of their own.
+const NO_TOKEN: &str = "";
 
 /// A new route joins this table, or the test fails.
 const ROUTES: &[(&str, &str)] = &[
@@ -79,6 +84,33 @@ const ROUTES: &[(&str, &str)] = &[
     ("GET /api/invitations/validate-token", PUBLIC),
     ("GET /api/auth/verify-email", PUBLIC),
     ("POST /api/dashboard/pending-invitations", LOGGED_IN),
+    ("GET /api/tenants/{tenantId}/bootstrap", MEMBERS),
+    ("GET /api/tenants/{tenantId}/payment-policy", MEMBERS),
+    ("PUT /api/tenants/{tenantId}/payment-policy", "admin owner finance"),
+    ("POST /api/tenants/{tenantId}/telegram/bot", BUILDERS),
+    ("GET /api/tenants/{tenantId}/telegram/bots", MEMBERS),
+    ("GET /api/tenants/{tenantId}/telegram/bot/{botId}/claim-link", BUILDERS),
+    ("DELETE /api/tenants/{tenantId}/telegram/bot/{botId}", BUILDERS),
+    ("POST /api/telegram/tenant-webhook/{botId}", NO_TOKEN),
+    ("GET /api/storefront/bootstrap", PUBLIC),
+    ("GET /api/storefront/t/{slug}/bootstrap", PUBLIC),
+    ("GET /api/storefront/catalog", PUBLIC),
+    ("POST /api/storefront/checkout", PUBLIC),
+    ("GET /api/storefront/orders/{orderId}", PUBLIC),
+    ("POST /init", PUBLIC),
+    ("POST /auth/signup", UNIT_ADMINS),
+    ("GET /auth/profile", LOGGED_IN),
+    ("GET /admin/users", UNIT_ADMINS),
+    ("PUT /admin/users/{userId}", "admin owner unit-admin"),
+    ("DELETE /admin/users/{userId}", "admin owner unit-admin"),
+    ("GET /admin/tenants", ADMIN),
+    ("POST /admin/tenants", ADMIN),
+    ("PUT /admin/tenants/{tenantId}", OWNER),
+    ("DELETE /admin/tenants/{tenantId}", ADMIN),
+    ("GET /admin/organizations", "admin owner stranger"),
+    ("POST /admin/organizations", "admin owner stranger"),
+    ("PUT /admin/organizations/{orgId}", "admin owner unit-admin"),
+    ("DELETE /admin/organizations/{orgId}", OWNER),
     // routes
 ];
 
@@ -126,9 +158,27 @@ async fn every_route_admits_exactly_its_callers(db: Kind) {
     described.retain(|route| !ROUTES.iter().any(|listed| listed.0 == route));
     assert_eq!(described, [""; 0], "routes missing from the table");
 
-    let (tenant, callers) = cast(&stack).await;
+    let (tenant, mut callers) = cast(&stack).await;
+    let unit = crate::directory::unit(&tenant.owner, &tenant.id, "Unit", None).await;
+    let (unit_admin, colleague) = (stack.person("unit-admin").await, stack.person("colleague").await);
+    let place = async |person: &Client, role: &str| {
+        tenant.grant(person, "member").await;
+        tenant
+            .owner
+            .put(&format!("/admin/users/{}", person.id), json!({ "role": role, "organizationId": unit }))
+            .await
+            .is(200);
+    };
+    place(&unit_admin, "org_admin").await;
+    place(&colleague, "user").await;
+    callers.insert(2, ("unit-admin", unit_admin));
     let claim = tenant.add("shop.customer.test").await;
-    let known = [("tenantId", tenant.id.as_str()), ("domainId", text(&claim.added["id"]))];
+    let known = [
+        ("tenantId", tenant.id.as_str()),
+        ("domainId", text(&claim.added["id"])),
+        ("userId", &colleague.id),
+        ("orgId", &unit),
+    ];
     let mut wrong = Vec::new();
     for (route, admitted) in ROUTES {
         let (method, path) = route.split_once(' ').unwrap();
@@ -138,7 +188,11 @@ async fn every_route_admits_exactly_its_callers(db: Kind) {
             } else {
                 caller
             };
-            let reply = caller.send(method, &fill(path, &known), Value::Null).await;
+            if *route == "DELETE /admin/users/{userId}" {
+                place(&colleague, "user").await;
+            }
+            let reply =
+                caller.with_header("host", "saas.test").send(method, &fill(path, &known), Value::Null).await;
             let right = match (admitted.split(' ').any(|one| one == *name), *name) {
                 (true, _) => {
                     ![401, 403, 405, 500, 503].contains(&reply.status)
@@ -160,10 +214,16 @@ async fn an_id_from_another_tenant_is_not_found(db: Kind) {
     let (mine, theirs) = (stack.active_tenant("mine").await, stack.tenant("theirs").await);
     let claim = theirs.add("shop.customer.test").await;
     let invitation = theirs.invite("new@people.test").await.data();
+    let bot = theirs
+        .owner
+        .post(&theirs.at("telegram/bot"), json!({ "botToken": "7:abc", "username": "TheirBot" }))
+        .await
+        .data();
     let known = [
         ("tenantId", mine.id.as_str()),
         ("domainId", text(&claim.added["id"])),
         ("invitationId", text(&invitation["id"])),
+        ("botId", text(&bot["id"])),
     ];
     let before = stack.dump().await;
     for (route, _) in

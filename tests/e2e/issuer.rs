@@ -96,7 +96,7 @@ async fn published_keys_are_fetched_and_may_rotate(db: Kind) {
     .await;
     let me = async |token: &str| stack.anyone.with_token(token).get("/api/auth/me").await;
     for id in ["first", "second"] {
-        let pair = rcgen::KeyPair::generate().unwrap();
+        let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
         let [x, y] = [1..33, 33..65].map(|part| URL_SAFE_NO_PAD.encode(&pair.public_key_raw()[part]));
         let header = Header { kid: Some(id.into()), ..Header::new(Algorithm::ES256) };
         let token = jsonwebtoken::encode(

@@ -29,19 +29,23 @@ macro_rules! on_both {
 
 mod access;
 mod bad_input;
+mod bots;
 mod caddy;
 mod certificates;
 mod cloudflare;
 mod commands;
 mod diagnosis;
+mod directory;
 mod domains;
 mod issuer;
 mod mail;
 mod onboarding;
+mod one_model;
 mod ownership;
 mod plans;
 mod queue;
 mod rate_limits;
 mod signup;
 mod single_domain;
+mod storefront;
 mod tenants;

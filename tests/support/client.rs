@@ -204,6 +204,15 @@ impl Tenant {
         self.owner.post(&self.at("roles"), json!({ "userId": person.id, "role": role })).await.is(201);
     }
 
+    pub async fn add_bot(&self, token: &str) -> Reply {
+        self.owner.post(&self.at("telegram/bot"), json!({ "botToken": token })).await
+    }
+
+    /// Waits until its first bot is `done`.
+    pub async fn bot(&self, done: impl Fn(&Value) -> bool) -> Value {
+        self.owner.wait(&self.at("telegram/bots"), |bots| done(&bots[0])).await[0].take()
+    }
+
     /// Its path in the sign-up API.
     pub fn v1(&self, below: &str) -> String {
         format!("/api/v1/tenants/{}/{below}", self.id)

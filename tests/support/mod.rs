@@ -13,6 +13,7 @@ pub mod mail;
 pub mod process;
 pub mod redis;
 pub mod stack;
+pub mod telegram;
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::sync::atomic::{AtomicU32, Ordering};

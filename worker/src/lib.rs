@@ -9,6 +9,7 @@ mod net;
 mod runner;
 mod scheduler;
 pub mod survey;
+mod telegram;
 mod tls;
 
 use std::sync::Arc;
@@ -32,6 +33,7 @@ struct Worker {
     /// For the operator's own services. What customers name goes through [`net`].
     http: reqwest::Client,
     smtp: Option<mail::Smtp>,
+    telegram: telegram::Telegram,
     checks: jobs::check_domains::Checks,
     /// Tells this process's scheduler that something will be due sooner than it knew.
     replan: Notify,
@@ -46,6 +48,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
         http: net::service_client(&survey.trust)?,
         checks: jobs::check_domains::Checks::new(),
         smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
+        telegram: telegram::Telegram::new(&app)?,
         replan: Notify::new(),
         tasks: TaskTracker::new(),
         survey,

@@ -1,5 +1,6 @@
 //! The API's families of routes. Each has its own paths, fields and error envelope, over the same rows.
 
+mod directory;
 mod onboarding;
 mod signup;
 pub mod single_domain;
@@ -11,7 +12,11 @@ use crate::error::ApiError;
 use crate::{Api, Routes, pages};
 
 pub fn routes() -> Routes {
-    tenants::routes().merge(single_domain::routes()).merge(signup::routes()).merge(onboarding::routes())
+    tenants::routes()
+        .merge(single_domain::routes())
+        .merge(signup::routes())
+        .merge(onboarding::routes())
+        .merge(directory::routes())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +26,7 @@ pub enum Contract {
     SingleDomain,
     Signup,
     Onboarding,
+    Directory,
     Pages,
 }
 
@@ -33,6 +39,9 @@ const PREFIXES: &[(&str, Contract)] = &[
     ("/api/dashboard", Contract::Onboarding),
     ("/api/auth/signup-with-invitation", Contract::Onboarding),
     ("/api/auth/verify-email", Contract::Onboarding),
+    ("/init", Contract::Directory),
+    ("/auth", Contract::Directory),
+    ("/admin", Contract::Directory),
     ("/links", Contract::Pages),
     ("/app", Contract::Pages),
 ];
@@ -51,6 +60,7 @@ impl Contract {
             Self::SingleDomain => single_domain::failure(error),
             Self::Signup => signup::failure(error),
             Self::Onboarding => onboarding::failure(error),
+            Self::Directory => directory::failure(error),
             Self::Pages => pages::failure(api, error),
         }
     }
@@ -61,6 +71,7 @@ impl Contract {
             Self::Tenants | Self::Pages => ("Tenants API", "TenantsError"),
             Self::SingleDomain => ("Single-domain API", "SingleDomainError"),
             Self::Signup => ("Sign-up API", "SignupError"),
+            Self::Directory => ("Directory API", "DirectoryError"),
             Self::Onboarding => ("Onboarding API", "OnboardingError"),
         }
     }
@@ -72,5 +83,6 @@ impl Contract {
     single_domain::SingleDomainError,
     signup::SignupError,
     onboarding::OnboardingError,
+    directory::DirectoryError,
 )))]
 pub struct ErrorSchemas;

@@ -103,14 +103,13 @@ pub(super) async fn drop_roles(
 /// Refuses a change that has left the locked tenant without an owner, and keeps `owner_id` on one.
 pub(super) async fn keep_an_owner(tx: &mut Conn, tenant: &mut Tenant) -> Result<()> {
     let Some(named) = tenant.owner_id else { return Ok(()) };
-    let owners = members::owners(tx, tenant.id).await?;
-    let successor = owners.first().ok_or_else(|| {
+    if members::find(tx, tenant.id, named).await?.is_some_and(|member| member.is_owner()) {
+        return Ok(());
+    }
+    let successor = members::owners(tx, tenant.id).await?.into_iter().next().ok_or_else(|| {
         Reason::LastOwner
             .because(format!("{} must keep an owner. Make someone else an owner first.", tenant.name))
     })?;
-    if owners.iter().all(|owner| owner.id != named) {
-        tenant.owner_id = Some(successor.id);
-        tx.update(tenant).await?;
-    }
-    Ok(())
+    tenant.owner_id = Some(successor.id);
+    tx.update(tenant).await
 }

@@ -138,6 +138,12 @@ pub async fn change_slug(app: &App, tenant: TenantId, slug: Slug) -> Result<(Slu
         tx.update(&renamed).await
     };
     stored.await.map_err(|error| error.on_duplicate(|| tenants::taken(&renamed.label)))?;
+    // Their menu buttons lead to the old name.
+    for bot in
+        store::bots::of_tenant(&mut tx, tenant.id).await?.iter().filter(|bot| bot.mini_app_url.is_none())
+    {
+        super::bots::enqueue(app, &mut tx, crate::jobs::Job::SetBotMenu { bot: bot.id });
+    }
     tx.commit().await?;
     Ok((old, tenant))
 }

@@ -37,6 +37,14 @@ pub(super) async fn lock_running(tx: &mut Conn, id: TenantId) -> Result<Tenant> 
     Ok(tenant)
 }
 
+/// As [`lock_running`], where a tenant that does not exist is a fault in the request's body.
+pub(super) async fn lock_named_in_body(tx: &mut Conn, id: TenantId) -> Result<Tenant> {
+    lock_running(tx, id).await.map_err(|error| match error.reason() {
+        Reason::TenantNotFound => Error::invalid("tenantId", "names no tenant"),
+        _ => error,
+    })
+}
+
 pub fn require_running(tenant: &Tenant) -> Result<()> {
     match tenant.status.is_stopped() {
         true => Err(Reason::TenantSuspended.because(format!("This tenant is {}.", tenant.status))),
@@ -139,4 +147,36 @@ pub async fn set_status(
     }
     tx.commit().await?;
     Ok(tenant)
+}
+
+/// Deletes a tenant that has no active member, and the accounts that belonged to it alone. Its edge
+/// routes and bot webhooks are cleaned up by jobs that outlive it.
+pub async fn delete(app: &App, id: TenantId) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    let tenant = lock(&mut tx, id).await?;
+    let people = store::members::of_tenant(&mut tx, id).await?;
+    let active = people
+        .iter()
+        .filter(|(member, user)| member.membership.active && user.active && !user.is_admin)
+        .count();
+    if active > 0 {
+        return Err(Reason::Conflict
+            .because(format!("Cannot delete a tenant with active users. Deactivate its {active} first.")));
+    }
+    let mut claims = store::domains::current(&mut tx, id, i64::MAX).await?;
+    claims.sort_by(|a, b| a.registrable.cmp(&b.registrable));
+    for domain in &claims {
+        super::domains::withdraw(app, &mut tx, domain).await?;
+    }
+    for bot in store::bots::of_tenant(&mut tx, id).await? {
+        super::bots::dismiss(app, &mut tx, bot.id).await?;
+    }
+    tx.delete(&tenant).await?;
+    tx.forget_events_of(id);
+    for (_, user) in people.iter().filter(|(_, user)| !user.is_admin) {
+        if store::members::of_user(&mut tx, user.id).await?.is_empty() {
+            tx.delete(user).await?;
+        }
+    }
+    tx.commit().await
 }

@@ -1,5 +1,6 @@
 //! The things that Tenantry keeps, and the parsed forms of what people type.
 
+pub mod bot;
 mod decimal;
 pub mod domain;
 pub mod domain_record;

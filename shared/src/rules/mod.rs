@@ -8,6 +8,7 @@ pub mod diagnosis;
 pub mod lifecycle;
 mod ownership;
 pub mod providers;
+pub mod reach;
 pub mod records;
 mod routing;
 pub mod schedule;

@@ -33,6 +33,11 @@ impl Conn {
         self.events.push(event);
     }
 
+    /// For a tenant that this transaction deletes, timeline and all.
+    pub fn forget_events_of(&mut self, tenant: crate::model::TenantId) {
+        self.events.retain(|event| event.tenant_id != tenant);
+    }
+
     /// Enqueues a job when this transaction commits. If the same job is already open, it runs again now.
     pub fn enqueue(&mut self, job: Job, deadline: Option<Timestamp>) {
         self.jobs.push((job, deadline));
@@ -68,7 +73,7 @@ impl Conn {
 
     /// Waits until no other transaction holds `name`. On SQLite every transaction is alone already.
     ///
-    /// Take locks in this order: an email address, a tenant, then registrable domains.
+    /// Take locks in this order: an email address, a tenant, registrable domains, then Telegram bots.
     pub async fn lock(&mut self, name: impl std::fmt::Display) -> Result<()> {
         if self.is_postgres() {
             self.run("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", &[&name.to_string()]).await?;

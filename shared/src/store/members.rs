@@ -76,3 +76,17 @@ pub async fn grants(c: &mut Conn, membership: MembershipId) -> Result<Vec<Grant>
 pub async fn count_active(c: &mut Conn, tenant: TenantId) -> Result<i64> {
     c.one("SELECT count(*) FROM memberships WHERE tenant_id = $1 AND active", &[&tenant]).await
 }
+
+/// Every account, oldest first, with its default membership if it has any.
+pub async fn everyone(c: &mut Conn) -> Result<Vec<(User, Option<Member>)>> {
+    let rest = format!("JOIN users ON users.id = user_id ORDER BY {DEFAULT_FIRST}");
+    let members = with::<User>(c, &rest, &[]).await?.into_iter().rev();
+    let mut defaults: std::collections::HashMap<_, _> =
+        members.map(|(member, user)| (user.id, member)).collect();
+    let users: Vec<User> = c.all("FROM users ORDER BY created_at, id", &[]).await?;
+    Ok(users
+        .into_iter()
+        .map(|user| (defaults.remove(&user.id), user))
+        .map(|(member, user)| (user, member))
+        .collect())
+}

@@ -1,5 +1,6 @@
 //! All SQL. The same statements serve SQLite and PostgreSQL, except where `dialect` gives two.
 
+pub mod bots;
 pub mod checks;
 pub mod column;
 mod conn;
@@ -14,9 +15,11 @@ pub mod members;
 pub mod plans;
 pub mod queue;
 pub mod retention;
+pub mod sealed;
 pub mod signals;
 pub mod tasks;
 pub mod tenants;
+pub mod units;
 pub mod users;
 
 pub use conn::Conn;

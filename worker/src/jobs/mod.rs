@@ -1,5 +1,6 @@
 //! One file per job. Each reads its rows afresh and can safely run twice.
 
+mod bots;
 pub mod check_domains;
 mod probe_tls;
 mod send_mail;
@@ -25,6 +26,13 @@ pub async fn run(worker: &Worker, job: &Job, task: &Task) -> Result<Outcome> {
         Job::SyncCloudflare { hostname } => sync_cloudflare::run(worker, hostname).await,
         Job::SweepCloudflare => sweep_cloudflare::run(worker).await,
         Job::SendMail { mail } => send_mail::run(worker, *mail, task).await,
+        Job::IdentifyBot { bot } => bots::identify::run(worker, *bot).await,
+        Job::SetBotWebhook { bot } => bots::set_webhook::run(worker, *bot).await,
+        Job::SetBotMenu { bot } => bots::set_menu::run(worker, *bot).await,
+        Job::SendBotReply { reply } => bots::send_reply::run(worker, *reply).await,
+        Job::PollBot { bot } => bots::poll::run(worker, *bot).await,
+        Job::CheckBot { bot } => bots::check::run(worker, *bot).await,
+        Job::DeleteBotWebhook { bot } => bots::delete_webhook::run(worker, *bot).await,
         Job::Upkeep => upkeep::run(worker).await,
     }
 }

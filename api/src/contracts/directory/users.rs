@@ -1,0 +1,189 @@
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use tenantry_shared::cases::directory::{self, Entry, NewPerson, PersonChange};
+use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS, present};
+use tenantry_shared::model::{Email, TenantId, UnitId, UserId, text};
+use tenantry_shared::passwords::NewPassword;
+use tenantry_shared::rules::reach::Rank;
+use tenantry_shared::{Reason, Timestamp, store};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::Administers;
+use crate::contracts::single_domain::{Acknowledged, acknowledged};
+use crate::extract::{Body, Ids, Person, Query};
+use crate::{Api, Reply, Routes};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create))
+        .routes(routes!(profile))
+        .routes(routes!(list))
+        .routes(routes!(update, remove))
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct DirectoryUser {
+    id: UserId,
+    email: Email,
+    name: String,
+    role: Rank,
+    tenant_id: Option<TenantId>,
+    organization_id: Option<UnitId>,
+    active: bool,
+    created_at: Timestamp,
+}
+
+impl From<Entry> for DirectoryUser {
+    fn from((user, member): Entry) -> Self {
+        let (role, membership) = (Rank::of(&user, member.as_ref()), member.map(|member| member.membership));
+        Self {
+            id: user.id,
+            email: user.email,
+            role,
+            tenant_id: membership.as_ref().map(|membership| membership.tenant_id),
+            organization_id: membership.as_ref().and_then(|membership| membership.unit_id),
+            active: user.active && membership.as_ref().is_none_or(|membership| membership.active),
+            name: membership.and_then(|membership| membership.name).unwrap_or(user.name),
+            created_at: user.created_at,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct UserSaved {
+    success: bool,
+    user: DirectoryUser,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct NewUser {
+    email: String,
+    password: String,
+    name: String,
+    role: Rank,
+    /// Optional for a `master_admin`.
+    tenant_id: Option<TenantId>,
+    organization_id: Option<UnitId>,
+}
+
+/// Create a user in a tenant
+#[utoipa::path(post, path = "/auth/signup", request_body = NewUser, responses((status = 201, body = UserSaved)))]
+async fn create(
+    State(api): State<Api>,
+    Administers(reach): Administers,
+    body: Body<NewUser>,
+) -> Reply<(StatusCode, Json<UserSaved>)> {
+    reach.require(Rank::OrgAdmin)?;
+    let new = body.json().await?;
+    let person = NewPerson {
+        email: Email::parse(&new.email)?,
+        password: NewPassword::parse(&new.password)?,
+        name: text::line("name", &new.name, MAX_NAME_CHARS)?,
+        rank: new.role,
+        tenant: new.tenant_id,
+        unit: new.organization_id,
+    };
+    // Each sends a mail, so they share the invitations' allowance.
+    if let Some(tenant) = new.tenant_id.filter(|tenant| {
+        !reach.platform
+            && reach.tenants.iter().chain(reach.units.iter().map(|own| &own.0)).any(|own| own == tenant)
+    }) {
+        api.count(tenantry_shared::config::Limit::Invitations, tenant).await?;
+    }
+    Ok((
+        StatusCode::CREATED,
+        Json(UserSaved { success: true, user: directory::create(&api.app, &reach, person).await?.into() }),
+    ))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Profile {
+    profile: DirectoryUser,
+}
+
+/// Get the caller's profile, in their default tenant
+#[utoipa::path(get, path = "/auth/profile", responses((status = 200, body = Profile)))]
+async fn profile(State(api): State<Api>, Person(user): Person) -> Reply<Json<Profile>> {
+    let default = store::members::of_user(&mut api.app.db.conn(), user.id).await?.into_iter().next();
+    Ok(Json(Profile { profile: (user, default.map(|(member, _)| member)).into() }))
+}
+
+#[derive(Serialize, ToSchema)]
+struct UserList {
+    users: Vec<DirectoryUser>,
+}
+
+/// List the users that the caller administers
+#[utoipa::path(get, path = "/admin/users", responses((status = 200, body = UserList)))]
+async fn list(State(api): State<Api>, Administers(reach): Administers) -> Reply<Json<UserList>> {
+    reach.require(Rank::OrgAdmin)?;
+    Ok(Json(UserList {
+        users: directory::list(&api.app, &reach).await?.into_iter().map(Into::into).collect(),
+    }))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct UserChange {
+    name: Option<String>,
+    role: Option<Rank>,
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<UnitId>)]
+    organization_id: Change<UnitId>,
+    active: Option<bool>,
+    /// Which membership, for a user in several tenants.
+    tenant_id: Option<TenantId>,
+}
+
+/// Update a user
+///
+/// A tenant's admins change the membership in that tenant, and never the account.
+#[utoipa::path(put, path = "/admin/users/{userId}", request_body = UserChange, responses((status = 200, body = UserSaved)))]
+async fn update(
+    State(api): State<Api>,
+    Administers(reach): Administers,
+    ids: Ids,
+    body: Body<UserChange>,
+) -> Reply<Json<UserSaved>> {
+    reach.require(Rank::OrgAdmin)?;
+    let (id, wanted) = (ids.get("userId", Reason::UserNotFound)?, body.json().await?);
+    let name = wanted.name.map(|name| text::line("name", &name, MAX_NAME_CHARS)).transpose()?;
+    let change = PersonChange {
+        name,
+        rank: wanted.role,
+        unit: wanted.organization_id,
+        active: wanted.active,
+        tenant: wanted.tenant_id,
+    };
+    Ok(Json(UserSaved { success: true, user: directory::update(&api.app, &reach, id, change).await?.into() }))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(rename_all = "camelCase")]
+#[into_params(parameter_in = Query)]
+struct Within {
+    /// End only the membership in this tenant.
+    #[param(value_type = Option<uuid::Uuid>)]
+    tenant_id: Option<TenantId>,
+}
+
+/// Delete a user
+///
+/// A platform admin deletes the account. A tenant's admins end the membership in that tenant.
+#[utoipa::path(delete, path = "/admin/users/{userId}", params(Within), responses((status = 200, body = Acknowledged)))]
+async fn remove(
+    State(api): State<Api>,
+    Administers(reach): Administers,
+    ids: Ids,
+    query: Query<Within>,
+) -> Reply<Json<Acknowledged>> {
+    reach.require(Rank::OrgAdmin)?;
+    directory::remove(&api.app, &reach, ids.get("userId", Reason::UserNotFound)?, query.parse()?.tenant_id)
+        .await?;
+    Ok(acknowledged("The user was deleted."))
+}

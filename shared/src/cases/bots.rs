@@ -1,0 +1,144 @@
+//! Registering and removing a tenant's Telegram bots.
+
+use secrecy::ExposeSecret;
+use serde_json::json;
+
+use super::{bot_claims, tasks, tenants};
+use crate::jobs::Job;
+use crate::model::bot::{Bot, BotRemoval, BotToken};
+use crate::model::event::EventKind;
+use crate::model::{BotId, TenantId};
+use crate::secrets::{self, Sealed};
+use crate::store::{Conn, bots};
+use crate::{App, Error, Reason, Result, Timestamp};
+
+/// Each pending bot may hold a long poll open, so one tenant cannot have them all.
+const MAX_BOTS: usize = 20;
+
+pub struct NewBot {
+    pub token: BotToken,
+    pub username: Option<String>,
+    pub mini_app_url: Option<String>,
+}
+
+pub fn not_found() -> Error {
+    Reason::BotNotFound.because("This tenant has no bot with that id.")
+}
+
+pub async fn get(app: &App, tenant: TenantId, id: BotId) -> Result<Bot> {
+    app.db.conn().get::<Bot>(id).await?.filter(|bot| bot.tenant_id == tenant).ok_or_else(not_found)
+}
+
+/// All tenants' registrations of one Telegram bot share a lock.
+pub(super) async fn lock(tx: &mut Conn, id: BotId) -> Result<Option<Bot>> {
+    let Some(unlocked) = tx.get::<Bot>(id).await? else { return Ok(None) };
+    tx.lock(format!("bot {}", unlocked.telegram_id)).await?;
+    tx.get_locked(id).await
+}
+
+pub(super) fn enqueue(app: &App, tx: &mut Conn, job: Job) {
+    tx.enqueue(job, Some(Timestamp::now() + app.config.deadline));
+}
+
+pub(super) fn announce(tx: &mut Conn, bot: &Bot, event: EventKind) {
+    tx.emit(
+        event.at(bot.tenant_id, json!({ "botId": bot.id, "username": bot.username, "problem": bot.problem })),
+    );
+}
+
+/// Registering a bot again starts its steps over and keeps its admin. Without a username, this waits
+/// a few seconds for Telegram to give it.
+pub async fn register(app: &App, tenant: TenantId, new: NewBot) -> Result<Bot> {
+    let (mut tx, now) = (app.db.begin().await?, Timestamp::now());
+    tenants::lock_running(&mut tx, tenant).await?;
+    tx.lock(format!("bot {}", new.token.telegram_id)).await?;
+    let (mut own, others): (Vec<_>, Vec<_>) = bots::registrations(&mut tx, &new.token.telegram_id)
+        .await?
+        .into_iter()
+        .partition(|bot| bot.tenant_id == tenant);
+    for other in others.iter().filter(|other| !other.revoked) {
+        if secrets::same(
+            app.keys.open(&other.place("token"), &other.token)?.expose_secret(),
+            new.token.secret.expose_secret(),
+        ) {
+            return Err(Reason::BotTaken.because(
+                "This bot is registered to another tenant. If it is yours, get a new token from BotFather.",
+            ));
+        }
+    }
+    let waits = new.username.is_none();
+    let mut bot = match own.pop() {
+        Some(bot) => bot,
+        None if bots::of_tenant(&mut tx, tenant).await?.len() >= MAX_BOTS => {
+            return Err(Reason::Conflict.because(format!("A tenant may have {MAX_BOTS} bots.")));
+        }
+        None => blank(app, tenant, &new.token, now),
+    };
+    if bot.identified_at.is_some() {
+        bot.next_token = Some(app.keys.seal(&bot.place("next_token"), &new.token.secret));
+    } else {
+        (bot.token, bot.next_token) = (app.keys.seal(&bot.place("token"), &new.token.secret), None);
+        bot.username = new.username.or(bot.username);
+    }
+    (bot.revoked, bot.problem, bot.generation) = (false, None, bot.generation + 1);
+    bot.mini_app_url = new.mini_app_url.or(bot.mini_app_url);
+    if bot.admin_user_id.is_none() && !bot.awaits_claim(now) {
+        bot_claims::renew(app, &mut bot, now);
+    }
+    tx.upsert(&bot).await?;
+    announce(&mut tx, &bot, EventKind::BotAdded);
+    let identify = Job::IdentifyBot { bot: bot.id };
+    if waits {
+        tasks::commit_and_await(app, tx, identify).await?;
+    } else {
+        enqueue(app, &mut tx, identify);
+        tx.commit().await?;
+    }
+    get(app, tenant, bot.id).await
+}
+
+fn blank(app: &App, tenant_id: TenantId, token: &BotToken, now: Timestamp) -> Bot {
+    let mut bot = Bot {
+        id: BotId::generate(),
+        tenant_id,
+        telegram_id: token.telegram_id.clone(),
+        username: None,
+        token: Sealed(String::new()),
+        next_token: None,
+        webhook_secret: Sealed(String::new()),
+        claim_token: None,
+        claim_expires_at: None,
+        mini_app_url: None,
+        admin_user_id: None,
+        generation: 0,
+        identified_at: None,
+        webhook_set_at: None,
+        menu_set_at: None,
+        revoked: false,
+        problem: None,
+        created_at: now,
+    };
+    bot.webhook_secret = app.keys.seal(&bot.place("webhook_secret"), &secrets::new_token());
+    bot
+}
+
+pub async fn remove(app: &App, bot: &Bot) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    dismiss(app, &mut tx, bot.id).await?;
+    tx.commit().await
+}
+
+pub(super) async fn dismiss(app: &App, tx: &mut Conn, id: BotId) -> Result<()> {
+    let Some(bot) = lock(tx, id).await? else { return Ok(()) };
+    tx.delete(&bot).await?;
+    announce(tx, &bot, EventKind::BotRemoved);
+    let newest = bot.next_token.as_ref().map_or(("token", &bot.token), |next| ("next_token", next));
+    // A token that can no longer be decrypted must not keep its bot from being removed.
+    if let (Some(_), Ok(token)) = (bot.identified_at, app.keys.open(&bot.place(newest.0), newest.1)) {
+        let token = app.keys.seal(&BotRemoval::place(id), &token);
+        tx.insert(&BotRemoval { id, telegram_id: bot.telegram_id, token, created_at: Timestamp::now() })
+            .await?;
+        enqueue(app, tx, Job::DeleteBotWebhook { bot: id });
+    }
+    Ok(())
+}

@@ -1,0 +1,34 @@
+//! Every encrypted column, for key rotation.
+
+use super::Conn;
+use crate::Result;
+use crate::secrets::{Keyring, Sealed};
+
+/// Table and column. A value's place is `table.column/id`.
+const COLUMNS: &[(&str, &str)] = &[
+    ("mails", "token"),
+    ("bots", "token"),
+    ("bots", "next_token"),
+    ("bots", "webhook_secret"),
+    ("bots", "claim_token"),
+    ("bot_removals", "token"),
+];
+
+/// Safe beside running processes, and safe to interrupt. Returns how many values it changed.
+pub async fn reseal(c: &mut Conn, keys: &Keyring) -> Result<u64> {
+    let (current, mut changed) = (format!("v1.{}.%", keys.current_id()), 0);
+    for (table, column) in COLUMNS {
+        let stale = format!("SELECT id, {column} FROM {table} WHERE {column} NOT LIKE $1");
+        for (id, old) in c.all::<(String, Sealed)>(&stale, &[&current]).await? {
+            let place = format!("{table}.{column}/{id}");
+            let new = keys.seal(&place, &keys.open(&place, &old)?);
+            changed += c
+                .run(
+                    &format!("UPDATE {table} SET {column} = $3 WHERE id = $1 AND {column} = $2"),
+                    &[&id, &old, &new],
+                )
+                .await?;
+        }
+    }
+    Ok(changed)
+}

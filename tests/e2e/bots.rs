@@ -1,0 +1,248 @@
+//! Telegram bots, against the stand-in.
+
+use std::time::Duration;
+
+use crate::support::cloudflare::Fault;
+use crate::support::telegram::Telegram;
+use crate::support::*;
+
+on_both!(
+    a_bot_is_registered_claimed_once_and_removed,
+    each_step_is_retried_by_itself_and_the_token_shows_nowhere,
+    a_bot_belongs_to_whoever_has_its_token,
+    without_a_public_address_the_worker_polls,
+    delivery_errors_a_takeover_and_a_dead_token_are_reported,
+    secrets_survive_a_key_rotation_and_cannot_move_between_rows,
+);
+
+pub fn start_command(claim_url: &Value) -> String {
+    format!("/start {}", text(claim_url).split_once("?start=").unwrap().1)
+}
+
+pub fn is_registered(bot: &Value) -> bool {
+    bot["registration"].as_array().is_some_and(|steps| steps.iter().all(|step| step["state"] == "done"))
+}
+
+async fn a_bot_is_registered_claimed_once_and_removed(db: Kind) {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(db, telegram.settings()).await;
+    let (tenant, api, member) = (stack.tenant("shop").await, &stack.anyone, stack.person("member").await);
+    tenant.add_bot("not a token").await.fails(400, "VALIDATION_ERROR");
+    tenant.add_bot(&format!(" {}\n", telegram.issue_token(7))).await.is(201);
+    let bot = tenant.bot(is_registered).await;
+    assert_eq!([&bot["username"], &bot["telegramBotId"], &bot["status"]], ["Shop7Bot", "7", "pending"]);
+    assert_eq!(telegram.bot(7, |bot| bot.menu_url.clone()).unwrap(), "https://shop.saas.test/telegram/");
+    tenant.grant(&member, "member").await;
+    assert_eq!(member.get(&tenant.at("telegram/bots")).await.data()[0]["claimUrl"], Value::Null);
+
+    let (path, hook) = (
+        tenant.at(&format!("telegram/bot/{}", text(&bot["id"]))),
+        format!("/api/telegram/tenant-webhook/{}", text(&bot["id"])),
+    );
+    let fresh =
+        async || start_command(&tenant.owner.get(&format!("{path}/claim-link")).await.data()["claimUrl"]);
+    let expired = fresh().await;
+    stack.sql("UPDATE bots SET claim_expires_at = 1").await;
+    telegram.say(api, 7, 1, &expired).await;
+    let start = fresh().await;
+    api.post(&hook, telegram.write(7, 9, &start)).await.is(401);
+    api.with_header("x-telegram-bot-api-secret-token", "wrong")
+        .post(&hook, telegram.write(7, 9, &start))
+        .await
+        .is(401);
+    for (chat, words) in [
+        (2, "/start"),
+        (3, &start_command(&bot["claimUrl"])),
+        (-4, &start.replace("/start", "/start@Shop7Bot")),
+        (5, "hello\0"),
+    ] {
+        telegram.say(api, 7, chat, words).await;
+    }
+    assert_eq!(
+        telegram.deliver(api, 7, &json!({ "update_id": 999, "a_kind_from_the_future": {} })).await,
+        200
+    );
+    tenant.bot(|bot| bot["status"] == "pending").await;
+
+    let (first, second) = (telegram.write(7, 100, &start), telegram.write(7, 200, &start));
+    assert_eq!(
+        futures::future::join_all(
+            [&first, &second, &first, &second].map(|update| telegram.deliver(api, 7, update))
+        )
+        .await,
+        [200; 4]
+    );
+    let claimed =
+        tenant.bot(|bot| is_registered(bot) && bot["registration"][3]["step"] == "confirmation").await;
+    assert_eq!((text(&claimed["status"]), &claimed["claimUrl"]), ("active", &Value::Null));
+    let mut said = until(async || telegram.bot(7, |bot| bot.messages.clone()), |said| said.len() == 4).await;
+    said.sort();
+    assert!(
+        said[0].1.contains("expired") && said[1].1.contains("claim link") && said[2].1.contains("replaced"),
+        "{said:?}"
+    );
+    assert_eq!(
+        (said[3].0.to_string(), stack.count("bot_replies").await),
+        (text(&claimed["adminTelegramUserId"]).into(), 4)
+    );
+    tenant.owner.get(&format!("{path}/claim-link")).await.fails(409, "BOT_NOT_PENDING");
+
+    tenant.owner.delete(&path).await.is(200);
+    telegram.await_webhook(7, false).await;
+    until(async || stack.count("bot_removals").await + stack.count("bots").await, |left| *left == 0).await;
+}
+
+async fn each_step_is_retried_by_itself_and_the_token_shows_nowhere(db: Kind) {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(db, telegram.settings().with("LOG_LEVEL", "trace")).await;
+    let (tenant, token) = (stack.tenant("shop").await, telegram.issue_token(7));
+    let faults = [
+        ("getMe", Fault::LoseReply),
+        ("getMe", Fault::ServerError),
+        ("setWebhook", Fault::Throttle(4)),
+        ("deleteWebhook", Fault::Hang),
+    ];
+    telegram.world().faults.extend(faults);
+    let mut seen = tenant.add_bot(&token).await.text;
+    seen += &tenant.bot(|bot| bot["problem"].to_string().contains("Request Timeout")).await.to_string();
+    let stuck = tenant
+        .bot(|bot| bot["registration"][2]["state"] == "done" && bot["registration"][1]["state"] == "retrying")
+        .await;
+    assert!(text(&stuck["problem"]).contains("wait 4 s"), "{stuck}");
+    let bot = tenant.bot(is_registered).await;
+    let times = |method: &str| {
+        telegram.world().calls.iter().filter(|call| call.1 == method).map(|call| call.0).collect::<Vec<_>>()
+    };
+    assert!(
+        times("setwebhook")[1] - times("setwebhook")[0] >= Duration::from_secs(4)
+            && times("setchatmenubutton").len() == 1
+    );
+
+    seen += &(stack.dump().await + &bot.to_string());
+    let hook_secret = telegram.bot(7, |bot| bot.webhook.clone().unwrap().1.unwrap());
+    tenant.owner.delete(&tenant.at(&format!("telegram/bot/{}", text(&bot["id"])))).await.is(200);
+    telegram.await_webhook(7, false).await;
+
+    // Now nothing answers at all, so the errors are the HTTP client's own.
+    drop(telegram);
+    seen += &tenant.add_bot(&token).await.text;
+    seen += &tenant.bot(|bot| bot["registration"][0]["state"] == "retrying").await.to_string();
+    seen += &(stack.dump().await + &stack.logs());
+    assert!(!seen.contains(token.split_once(':').unwrap().1) && !seen.contains(&hook_secret));
+}
+
+async fn a_bot_belongs_to_whoever_has_its_token(db: Kind) {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(db, telegram.settings()).await;
+    let (guesser, owner, buyer) =
+        (stack.tenant("guesser").await, stack.tenant("owner").await, stack.tenant("buyer").await);
+    let token = telegram.issue_token(7);
+    guesser.add_bot("7:guess").await.is(201);
+    assert!(
+        text(&guesser.bot(|bot| bot["status"] == "revoked").await["problem"]).contains("Telegram rejects")
+    );
+    owner.add_bot(&token).await.is(201);
+    let bot = owner.bot(is_registered).await;
+    buyer.add_bot(&token).await.fails(409, "BOT_TAKEN");
+    telegram.say(&stack.anyone, 7, 100, &start_command(&bot["claimUrl"])).await;
+
+    owner.add_bot("7:typo").await.is(201);
+    assert_eq!(
+        owner.bot(|bot| bot["problem"].to_string().contains("earlier one is still in use")).await["status"],
+        "active"
+    );
+    owner.add_bot(&telegram.issue_token(7)).await.is(201);
+    let again = owner.bot(|bot| is_registered(bot) && bot["problem"].is_null()).await;
+    assert_eq!([&again["id"], &again["adminTelegramUserId"]], [&bot["id"], &json!("100")]);
+
+    buyer.add_bot(&telegram.issue_token(7)).await.is(201);
+    let bought = buyer.bot(is_registered).await;
+    owner.bot(|bot| bot["status"] == "revoked").await;
+    owner.owner.delete(&owner.at(&format!("telegram/bot/{}", text(&bot["id"])))).await.is(200);
+    assert!(telegram.bot(7, |bot| bot.webhook.clone().unwrap().0).ends_with(text(&bought["id"])));
+}
+
+async fn without_a_public_address_the_worker_polls(db: Kind) {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(db, telegram.polling()).await;
+    let (tenant, other) = (stack.tenant("shop").await, stack.tenant("other").await);
+    tenant.add_bot(&telegram.issue_token(7)).await.is(201);
+    telegram.write(7, 100, &start_command(&tenant.bot(is_registered).await["claimUrl"]));
+    assert_eq!(tenant.bot(|bot| bot["status"] == "active" && is_registered(bot)).await["updates"], "polling");
+    until(
+        async || telegram.bot(7, |bot| (bot.updates.len(), bot.messages.len())),
+        |counts| *counts == (0, 1),
+    )
+    .await;
+
+    let token = telegram.issue_token(8);
+    telegram.bot(8, |bot| bot.webhook = Some((format!("https://elsewhere.test/{token}"), None)));
+    other.add_bot(&token).await.is(201);
+    let blocked = other.bot(|bot| bot["problem"].to_string().contains("a webhook at elsewhere.test,")).await;
+    other.owner.delete(&other.at(&format!("telegram/bot/{}", text(&blocked["id"])))).await.is(200);
+    until(async || stack.count("bot_removals").await, |left| *left == 0).await;
+    assert!(telegram.world().calls.iter().all(|call| !call.1.ends_with("webhook")));
+}
+
+async fn delivery_errors_a_takeover_and_a_dead_token_are_reported(db: Kind) {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(db, telegram.settings().with("TELEGRAM_CHECK_INTERVAL", "1s")).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.add_bot(&telegram.issue_token(7)).await.is(201);
+    tenant.bot(is_registered).await;
+    let reports = async |words: &str| tenant.bot(|bot| bot["problem"].to_string().contains(words)).await;
+
+    let (update, (broken, _serving)) =
+        (telegram.write(7, 1, "hello"), serve(any_port(), axum::Router::new()).await);
+    telegram.deliver(&Client::new(&format!("http://{broken}")), 7, &update).await;
+    reports("Wrong response from the webhook: 404").await;
+    telegram.deliver(&stack.anyone, 7, &update).await;
+    tenant.bot(|bot| bot["problem"].is_null()).await;
+
+    telegram.bot(7, |bot| bot.webhook = Some(("https://thief.test/hook".into(), None)));
+    reports("taken over, and now leads to thief.test").await;
+    telegram.bot(7, |bot| bot.webhook = None);
+    telegram.await_webhook(7, true).await;
+    telegram.issue_token(7);
+    assert_eq!(reports("rejects this bot's token").await["status"], "revoked");
+}
+
+async fn secrets_survive_a_key_rotation_and_cannot_move_between_rows(db: Kind) {
+    let telegram = Telegram::start().await;
+    let mut stack = Stack::api_only(db, telegram.settings()).await;
+    let (tenant, thief) = (stack.tenant("shop").await, stack.tenant("thief").await);
+    let add = async |tenant: &client::Tenant, token: &str| {
+        tenant
+            .owner
+            .post(&tenant.at("telegram/bot"), json!({ "botToken": token, "username": "@AnyBot" }))
+            .await
+            .is(201)
+    };
+    add(&tenant, &telegram.issue_token(7)).await;
+    add(&thief, "8:guess").await;
+
+    stack.settings = stack.settings.clone().with("SECRET_KEY", tenantry_shared::secrets::Key::generate());
+    assert!(stack.run(&["rotate-key"], "").await.err.contains("TENANTRY_OLD_SECRET_KEYS"));
+    stack.settings = stack.settings.clone().with("OLD_SECRET_KEYS", stack::SECRET_KEY);
+    assert!(stack.run(&["rotate-key"], "").await.out.contains("Encrypted 6 secrets"));
+    stack.settings = stack.settings.clone().with("OLD_SECRET_KEYS", "");
+    stack.sql("UPDATE bots SET token = (SELECT token FROM bots WHERE telegram_id = '7')").await;
+    stack.start_api().await;
+    stack.start_worker(&[]).await;
+
+    telegram.say(&stack.anyone, 7, 100, &start_command(&tenant.bot(is_registered).await["claimUrl"])).await;
+    tenant.bot(|bot| bot["status"] == "active").await;
+    thief.bot(|bot| bot["problem"].to_string().contains("belongs elsewhere")).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_generated_key_rotates_under_running_processes() {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(Kind::Sqlite, telegram.settings().with("SECRET_KEY", "")).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.add_bot(&telegram.issue_token(7)).await.is(201);
+    let bot = tenant.bot(is_registered).await;
+    assert!(stack.run(&["rotate-key"], "").await.out.contains("Encrypted 3 secrets"));
+    telegram.say(&stack.anyone, 7, 100, &start_command(&bot["claimUrl"])).await;
+    tenant.bot(|bot| bot["registration"][3]["state"] == "done").await;
+}

@@ -1,0 +1,169 @@
+//! The directory API.
+
+use crate::signup::PASSWORD;
+use crate::support::mail::Inbox;
+use crate::support::process::Process;
+use crate::support::*;
+
+on_both!(
+    init_needs_the_printed_token_and_shows_its_secret_once,
+    each_admin_reaches_only_their_own_people,
+    a_tenants_admin_changes_memberships_and_never_accounts,
+    organizations_form_a_tree_within_one_tenant,
+    a_password_set_by_an_admin_ends_when_the_address_is_verified,
+);
+
+pub async fn unit(caller: &Client, tenant: &str, name: &str, parent: Option<&str>) -> String {
+    let created = caller
+        .post("/admin/organizations", json!({ "name": name, "tenantId": tenant, "parentOrgId": parent }))
+        .await
+        .is(201);
+    text(&created["organization"]["id"]).into()
+}
+
+async fn sign_up(caller: &Client, name: &str, role: &str, tenant: &str, unit: Option<&str>) -> Reply {
+    let body = json!({ "email": format!("{name}@people.test"), "password": PASSWORD, "name": name, "role": role, "tenantId": tenant, "organizationId": unit });
+    caller.post("/auth/signup", body).await
+}
+
+/// Starts the API as an operator would, and returns the set-up link that it prints.
+pub async fn setup_link(stack: &mut Stack) -> String {
+    let api = Process::start(stack.settings.command().arg("api"), stack.folder(), "api");
+    let link = api
+        .await_log("admin create")
+        .await
+        .split_whitespace()
+        .find(|word| word.contains("token="))
+        .unwrap()
+        .to_owned();
+    stack.api = Some(api);
+    link
+}
+
+async fn init_needs_the_printed_token_and_shows_its_secret_once(db: Kind) {
+    let mut stack = Stack::prepare(db, Settings::default()).await;
+    let link = setup_link(&mut stack).await;
+    let token = link.rsplit('=').next().unwrap();
+    assert!(!stack.dump().await.contains(token));
+    stack.anyone.with_token("guess").post("/init", Value::Null).await.says("set-up token").is(401);
+    let holder = stack.anyone.with_token(token);
+    let (a, b) = tokio::join!(holder.post("/init", Value::Null), holder.post("/init", Value::Null));
+    let (first, repeat) = if a.status == 201 { (a, b) } else { (b, a) };
+    let (credentials, repeat) = (first.is(201)["credentials"].take(), repeat.is(200)["credentials"].take());
+    assert_eq!((&repeat["email"], &repeat["password"]), (&credentials["email"], &Value::Null));
+    let admin = stack.anyone.log_in(text(&credentials["email"]), text(&credentials["password"])).await;
+    assert_eq!(admin.get("/auth/profile").await.is(200)["profile"]["role"], "master_admin");
+    assert_eq!(stack.anyone.post("/init", Value::Null).await.is(200)["credentials"]["email"], Value::Null);
+}
+
+async fn each_admin_reaches_only_their_own_people(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (master, other) = (stack.admin().await, stack.tenant("other").await);
+    let body = json!({ "name": "Acme", "domain": "acme", "settings": { "brandName": "Acme ROI", "primaryColor": "#0ea5e9" } });
+    let acme = text(&master.post("/admin/tenants", body.clone()).await.is(201)["tenant"]["id"]).to_owned();
+    master.post("/admin/tenants", body).await.is(409);
+    let hire = async |by: &Client, name: &str, role: &str, unit: Option<&str>| {
+        assert_eq!(sign_up(by, name, role, &acme, unit).await.is(201)["user"]["role"], role);
+        stack.anyone.log_in(&format!("{name}@people.test"), PASSWORD).await
+    };
+    let boss = hire(&master, "boss", "tenant_admin", None).await;
+    let (sales, legal) = (unit(&boss, &acme, "Sales", None).await, unit(&boss, &acme, "Legal", None).await);
+    let lead = hire(&boss, "lead", "org_admin", Some(&sales)).await;
+    let (seller, lawyer) =
+        (hire(&lead, "seller", "user", None).await, hire(&boss, "lawyer", "user", Some(&legal)).await);
+    for (caller, count) in [(&master, 6), (&boss, 4), (&lead, 2)] {
+        assert_eq!(caller.get("/admin/users").await.is(200)["users"].as_array().unwrap().len(), count);
+    }
+
+    for (caller, role, tenant, unit, status) in [
+        (&boss, "master_admin", &acme, None, 403),
+        (&boss, "user", &other.id, None, 403),
+        (&lead, "tenant_admin", &acme, Some(&*sales), 403),
+        (&lead, "user", &acme, Some(&*legal), 403),
+        (&master, "user", &other.id, Some(&*sales), 400),
+        (&master, "user", &uuid::Uuid::new_v4().to_string(), None, 400),
+    ] {
+        assert_eq!(sign_up(caller, "new", role, tenant, unit).await.status, status, "{role}");
+    }
+    sign_up(&boss, "Seller", "user", &acme, None).await.is(409);
+    let user = |person: &Client| format!("/admin/users/{}", person.id);
+    for (caller, person, change) in [
+        (&boss, &boss, json!({ "role": "user" })),
+        (&boss, &seller, json!({ "role": "master_admin" })),
+        (&boss, &other.owner, json!({ "name": "x" })),
+        (&lead, &lawyer, json!({ "name": "x" })),
+        (&lead, &seller, json!({ "organizationId": legal })),
+    ] {
+        caller.put(&user(person), change).await.is(403);
+    }
+    boss.delete(&user(&boss)).await.is(409);
+    master.put(&user(&boss), json!({ "role": "user" })).await.says("must keep an owner").is(409);
+    master.delete(&user(&boss)).await.is(409);
+    boss.put(&user(&lawyer), json!({ "role": "tenant_admin" })).await.is(200);
+    master.delete(&user(&boss)).await.is(200);
+    assert_eq!(lawyer.get(&format!("/api/tenants/{acme}")).await.data()["ownerUserId"], lawyer.id);
+
+    let starter = crate::plans::plan(&master, "starter", json!({ "users_limit": 3 })).await;
+    crate::plans::subscribe(&client::Tenant::of(&lawyer, &acme), &starter).await.is(200);
+    sign_up(&lawyer, "fourth", "user", &acme, None).await.says("allows 3 users").is(403);
+}
+
+async fn a_tenants_admin_changes_memberships_and_never_accounts(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (home, away) = (stack.tenant("home").await, stack.tenant("away").await);
+    let (person, path) = (&home.owner, format!("/admin/users/{}", home.owner.id));
+    away.grant(person, "member").await;
+    let changed =
+        away.owner.put(&path, json!({ "name": "Renamed", "active": false })).await.is(200)["user"].take();
+    assert_eq!(
+        (text(&changed["name"]), &changed["active"], text(&changed["tenantId"])),
+        ("Renamed", &json!(false), &*away.id)
+    );
+    person.get(&away.path).await.is(403);
+    away.owner.delete(&path).await.is(200);
+    let profile = person.get("/auth/profile").await.is(200)["profile"].take();
+    assert_eq!(
+        (text(&profile["name"]), &profile["active"], text(&profile["role"])),
+        ("home", &json!(true), "tenant_admin")
+    );
+}
+
+async fn organizations_form_a_tree_within_one_tenant(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (tenant, other) = (stack.tenant("shop").await, stack.tenant("other").await);
+    let (owner, foreign) = (&tenant.owner, unit(&other.owner, &other.id, "Foreign", None).await);
+    let top = unit(owner, &tenant.id, "Top", None).await;
+    let (middle, beside) = (
+        unit(owner, &tenant.id, "Middle", Some(&top)).await,
+        unit(owner, &tenant.id, "Beside", Some(&top)).await,
+    );
+    let leaf = unit(owner, &tenant.id, "Leaf", Some(&middle)).await;
+    let move_under = async |unit: &str, parent: &str| {
+        owner.put(&format!("/admin/organizations/{unit}"), json!({ "parentOrgId": parent })).await
+    };
+    for (parent, why) in [(&top, "cycle"), (&leaf, "cycle"), (&foreign, "not an organization of this tenant")]
+    {
+        move_under(&top, parent).await.says(why).is(400);
+    }
+    owner.delete(&format!("/admin/organizations/{middle}")).await.is(200);
+    let left = owner.get("/admin/organizations").await.is(200)["organizations"].take();
+    assert_eq!((left.as_array().unwrap().len(), text(&left[2]["parentOrgId"])), (3, &*top));
+    let (a, b) = tokio::join!(move_under(&leaf, &beside), move_under(&beside, &leaf));
+    assert_eq!(a.status + b.status, 200 + 400);
+}
+
+async fn a_password_set_by_an_admin_ends_when_the_address_is_verified(db: Kind) {
+    let stack = Stack::start(db, Settings::default()).await;
+    let (tenant, email) = (stack.tenant("shop").await, "sam@people.test");
+    sign_up(&tenant.owner, "sam", "user", &tenant.id, None).await.is(201);
+    let as_the_admin = stack.anyone.log_in(email, PASSWORD).await;
+    let page = Inbox::of(&stack).nth(1, email).await.path();
+    stack
+        .anyone
+        .submit(&page, &[("password", "my own choice"), ("again", "my own choice")])
+        .await
+        .says("is confirmed");
+    as_the_admin.get("/auth/profile").await.is(401);
+    stack.anyone.try_log_in(email, PASSWORD).await.is(401);
+    stack.anyone.log_in(email, "my own choice").await.get(&tenant.path).await.is(200);
+}

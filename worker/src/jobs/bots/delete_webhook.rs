@@ -1,0 +1,49 @@
+//! Deletes a removed bot's webhook, if it is still ours, and then forgets the token.
+
+use std::time::Duration;
+
+use teloxide::requests::Requester;
+use tenantry_shared::Result;
+use tenantry_shared::cases::bot_steps;
+use tenantry_shared::jobs::{Job, Outcome};
+use tenantry_shared::model::BotId;
+use tenantry_shared::model::bot::BotRemoval;
+use tenantry_shared::model::task::TaskState;
+use tenantry_shared::store::{bots, tasks};
+
+use crate::Worker;
+use crate::telegram::{Hook, Trouble};
+
+const TURN: Duration = Duration::from_millis(500);
+
+pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
+    let (app, c) = (&worker.app, &mut worker.app.db.conn());
+    let Some(removal) = c.get::<BotRemoval>(id).await? else { return Ok(Outcome::Done) };
+    // A call that is under way could set the webhook after we have looked.
+    if tasks::find_open(c, &Job::SetBotWebhook { bot: id })
+        .await?
+        .is_some_and(|task| task.state != TaskState::Waiting)
+    {
+        return Ok(Outcome::Wait(TURN));
+    }
+    let session = worker.telegram.with_token(&app.keys.open(&BotRemoval::place(id), &removal.token)?);
+    let deleted = async {
+        let ours = matches!(Hook::of(&session.webhook().await?, id), Hook::Ours);
+        if ours { session.call(session.requests().delete_webhook()).await.map(|_| true) } else { Ok(false) }
+    };
+    match deleted.await {
+        Ok(false) | Err(Trouble::BadToken) => {}
+        // A new registration of the same bot may have set its own webhook just before we deleted.
+        Ok(true) => {
+            for successor in bots::registrations(c, &removal.telegram_id)
+                .await?
+                .iter()
+                .filter(|_| app.config.telegram.webhooks)
+            {
+                bot_steps::set_webhook_again(app, successor).await?;
+            }
+        }
+        Err(trouble) => return Ok(trouble.outcome()),
+    }
+    c.delete(&removal).await.map(|()| Outcome::Done)
+}

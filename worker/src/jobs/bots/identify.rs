@@ -1,0 +1,52 @@
+//! Asks Telegram whether a bot's newest token is good, and what the bot is called.
+
+use tenantry_shared::Result;
+use tenantry_shared::cases::bot_steps;
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::BotId;
+use tenantry_shared::model::bot::Bot;
+use tenantry_shared::store::bots;
+
+use crate::Worker;
+use crate::telegram::Trouble;
+
+pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
+    let (app, c) = (&worker.app, &mut worker.app.db.conn());
+    let waiting = |bot: &Bot| !bot.revoked && (bot.identified_at.is_none() || bot.next_token.is_some());
+    let Some(bot) = c.get::<Bot>(id).await?.filter(waiting) else { return Ok(Outcome::Done) };
+    let session = match &bot.next_token {
+        Some(next) => worker.telegram.with_token(&app.keys.open(&bot.place("next_token"), next)?),
+        None => worker.telegram.session(app, &bot)?,
+    };
+    let username = match session.username().await {
+        Ok(username) => username,
+        Err(Trouble::BadToken) if bot.next_token.is_some() => return keep_earlier_token(worker, &bot).await,
+        Err(trouble) => return trouble.settle(app, &bot).await,
+    };
+    // A bot has one valid token at a time, so another tenant's should by now be dead.
+    let holder = bots::registrations(c, &bot.telegram_id)
+        .await?
+        .into_iter()
+        .find(|other| other.id != id && other.identified_at.is_some());
+    if let Some(holder) = &holder {
+        match worker.telegram.session(app, holder)?.username().await {
+            Err(Trouble::BadToken) => {}
+            Err(trouble) => return Ok(trouble.outcome()),
+            Ok(_) => {
+                return bot_steps::rejected(app, &bot, bot_steps::HELD_ELSEWHERE)
+                    .await
+                    .map(|()| Outcome::Done);
+            }
+        }
+    }
+    bot_steps::identified(app, &bot, username, holder.as_ref()).await?;
+    Ok(Outcome::Done)
+}
+
+async fn keep_earlier_token(worker: &Worker, bot: &Bot) -> Result<Outcome> {
+    bot_steps::replacement_rejected(&worker.app, bot).await?;
+    match worker.telegram.session(&worker.app, bot)?.username().await {
+        Err(Trouble::BadToken) => Trouble::BadToken.settle(&worker.app, bot).await,
+        _ => Ok(Outcome::Done),
+    }
+}

@@ -1,0 +1,59 @@
+//! Long-polls for a pending bot's claim, where Telegram cannot reach us.
+
+use std::time::Duration;
+
+use teloxide::requests::Requester;
+use tenantry_shared::cases::{bot_claims, bot_steps};
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::BotId;
+use tenantry_shared::model::bot::Bot;
+use tenantry_shared::{Result, Timestamp};
+
+use crate::Worker;
+use crate::telegram::{Hook, POLL_SECONDS, Session, Trouble};
+
+/// Between looks at a bot whose updates go to somebody else's webhook.
+const BLOCKED_REST: Duration = Duration::from_secs(15);
+/// In case a server answers a poll at once.
+const REST: Duration = Duration::from_millis(200);
+
+pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
+    let app = &worker.app;
+    let wanted =
+        |(bot, _): &(Bot, Session)| !app.config.telegram.webhooks && bot.awaits_claim(Timestamp::now());
+    let Some((bot, session)) = super::working(worker, id).await?.filter(wanted) else {
+        return Ok(Outcome::Done);
+    };
+    let polled = async {
+        match Hook::of(&session.webhook().await?, id) {
+            Hook::Foreign(host) => return Ok(Err(host)),
+            Hook::Ours => drop(session.call(session.requests().delete_webhook()).await?),
+            Hook::None => {}
+        }
+        worker
+            .stop
+            .run_until_cancelled(session.updates(None, POLL_SECONDS))
+            .await
+            .unwrap_or(Ok(Vec::new()))
+            .map(Ok)
+    };
+    let updates = match polled.await {
+        Ok(Ok(updates)) => updates,
+        Ok(Err(host)) => {
+            let problem = format!(
+                "This bot's updates go to a webhook at {host}, which we leave alone. Remove it there to claim the bot here."
+            );
+            return bot_steps::report(app, &bot, Some(problem)).await.map(|()| Outcome::Wait(BLOCKED_REST));
+        }
+        Err::<_, Trouble>(trouble) => return trouble.settle(app, &bot).await,
+    };
+    bot_steps::report(app, &bot, None).await?;
+    for update in &updates {
+        bot_claims::receive(app, id, update).await?;
+    }
+    // Confirmed only once they are stored. If this fails they come again, and are recognised.
+    if let Some(last) = updates.iter().filter_map(|update| update["update_id"].as_i64()).max() {
+        session.updates(Some(last.saturating_add(1)), 0).await.ok();
+    }
+    Ok(Outcome::Wait(REST))
+}

@@ -1,0 +1,28 @@
+use teloxide::payloads::SetChatMenuButtonSetters;
+use teloxide::requests::Requester;
+use teloxide::types::{MenuButton, WebAppInfo};
+use tenantry_shared::cases::bot_steps;
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::BotId;
+use tenantry_shared::model::tenant::Tenant;
+use tenantry_shared::model::user::Language;
+use tenantry_shared::{Error, Result};
+
+use crate::Worker;
+
+pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
+    let app = &worker.app;
+    let Some((bot, session)) = super::working(worker, id).await? else { return Ok(Outcome::Done) };
+    let Some(tenant) = app.db.conn().get::<Tenant>(bot.tenant_id).await? else { return Ok(Outcome::Done) };
+    let web_app = WebAppInfo { url: bot.menu_url(&tenant, &app.config).parse().map_err(Error::internal)? };
+    let button = MenuButton::WebApp {
+        text: Language::best_of(&tenant.locales).pick("Open", "افتح").into(),
+        web_app,
+    };
+    match session.call(session.requests().set_chat_menu_button().menu_button(button)).await {
+        Ok(_) => {
+            bot_steps::step_done(app, &bot, |bot, now| bot.menu_set_at = now).await.map(|()| Outcome::Done)
+        }
+        Err(trouble) => trouble.settle(app, &bot).await,
+    }
+}

@@ -1,0 +1,191 @@
+//! The Bot API, through teloxide. The token is in every request's URL, so no error leaves this
+//! module except as a [`Trouble`], which has had it removed.
+
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+use serde::Serialize;
+use serde_json::Value;
+use teloxide::requests::{JsonRequest, Payload};
+use teloxide::types::{User, WebhookInfo};
+use teloxide::{ApiError, RequestError};
+use tenantry_shared::cases::bot_steps;
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::BotId;
+use tenantry_shared::model::bot::{Bot, webhook_path};
+use tenantry_shared::model::text::excerpt;
+use tenantry_shared::{App, Error, Result, metrics};
+
+/// This also cuts short the ten seconds that teloxide sleeps after a 5xx.
+const CALL_LIMIT: Duration = Duration::from_secs(4);
+/// How long Telegram may hold a poll open.
+pub const POLL_SECONDS: u64 = 8;
+
+#[derive(Debug)]
+pub enum Trouble {
+    BadToken,
+    Throttled(Duration),
+    /// The request itself is refused, and would be again.
+    Refused(String),
+    Passing(String),
+}
+
+impl Trouble {
+    /// A rejected token revokes the bot.
+    pub async fn settle(self, app: &App, bot: &Bot) -> Result<Outcome> {
+        if matches!(self, Self::BadToken) {
+            bot_steps::rejected(app, bot, bot_steps::TOKEN_REJECTED).await?;
+        }
+        Ok(self.outcome())
+    }
+
+    pub fn outcome(self) -> Outcome {
+        match self {
+            Self::BadToken => Outcome::Fail("Telegram rejects the bot's token".into()),
+            Self::Throttled(wait) => Outcome::Retry {
+                error: format!("Telegram asked us to wait {} s", wait.as_secs()),
+                after: Some(wait),
+            },
+            Self::Refused(why) => Outcome::Fail(format!("Telegram refused: {why}")),
+            Self::Passing(why) => Outcome::retry(format!("Telegram is not answering properly: {why}")),
+        }
+    }
+}
+
+pub struct Telegram {
+    /// Tokenless. It holds the connection pool and the API's address.
+    template: teloxide::Bot,
+}
+
+impl Telegram {
+    pub fn new(app: &App) -> Result<Self> {
+        let client = teloxide::net::default_reqwest_settings().build().map_err(Error::internal)?;
+        let url = app.config.telegram.api_url.parse().map_err(Error::internal)?;
+        Ok(Self { template: teloxide::Bot::with_client("", client).set_api_url(url) })
+    }
+
+    pub fn with_token(&self, token: &SecretString) -> Session {
+        Session(
+            teloxide::Bot::with_client(token.expose_secret(), self.template.client().clone())
+                .set_api_url(self.template.api_url()),
+        )
+    }
+
+    pub fn session(&self, app: &App, bot: &Bot) -> Result<Session> {
+        Ok(self.with_token(&app.keys.open(&bot.place("token"), &bot.token)?))
+    }
+}
+
+pub struct Session(teloxide::Bot);
+
+/// teloxide's own `GetMe` insists on fields that the API calls optional.
+#[derive(Serialize)]
+struct GetMe {}
+
+impl Payload for GetMe {
+    type Output = User;
+    const NAME: &'static str = "getMe";
+}
+
+/// With raw updates, so that polled and delivered ones are read by the same code.
+#[derive(Serialize)]
+struct GetUpdates {
+    offset: Option<i64>,
+    timeout: u64,
+}
+
+impl Payload for GetUpdates {
+    type Output = Vec<Value>;
+    const NAME: &'static str = "getUpdates";
+}
+
+impl Session {
+    pub fn requests(&self) -> &teloxide::Bot {
+        &self.0
+    }
+
+    pub async fn call<T>(
+        &self,
+        request: impl IntoFuture<Output = Result<T, RequestError>>,
+    ) -> Result<T, Trouble> {
+        self.call_within(CALL_LIMIT, request).await
+    }
+
+    async fn call_within<T>(
+        &self,
+        limit: Duration,
+        request: impl IntoFuture<Output = Result<T, RequestError>>,
+    ) -> Result<T, Trouble> {
+        let timed = async {
+            let answered = tokio::time::timeout(limit, request).await;
+            answered
+                .map_err(|_| Trouble::Passing("it timed out, or reported a server error".into()))?
+                .map_err(|error| self.judge(error))
+        };
+        metrics::outside("telegram", timed).await
+    }
+
+    pub async fn username(&self) -> Result<Option<String>, Trouble> {
+        let me = self.call(JsonRequest::new(self.0.clone(), GetMe {})).await?;
+        Ok(me.username.and_then(|name| tenantry_shared::model::bot::username(&name).ok()))
+    }
+
+    pub async fn webhook(&self) -> Result<WebhookInfo, Trouble> {
+        self.call(teloxide::requests::Requester::get_webhook_info(&self.0)).await
+    }
+
+    /// Asking from `offset` confirms the updates before it.
+    pub async fn updates(&self, offset: Option<i64>, timeout: u64) -> Result<Vec<Value>, Trouble> {
+        self.call_within(
+            CALL_LIMIT + Duration::from_secs(timeout),
+            JsonRequest::new(self.0.clone(), GetUpdates { offset, timeout }),
+        )
+        .await
+    }
+
+    pub fn scrub(&self, text: &str) -> String {
+        let secret = self.0.token().rsplit(':').next().unwrap_or_default();
+        excerpt(&text.replace(secret, "…"), 300)
+    }
+
+    fn judge(&self, error: RequestError) -> Trouble {
+        match error {
+            RequestError::Api(ApiError::InvalidToken) => Trouble::BadToken,
+            RequestError::RetryAfter(wait) => Trouble::Throttled(wait.duration()),
+            RequestError::Api(ApiError::Unknown(said)) if said.starts_with("Unauthorized") => {
+                Trouble::BadToken
+            }
+            RequestError::Api(refusal) => {
+                let said = self.scrub(&if let ApiError::Unknown(said) = refusal {
+                    said
+                } else {
+                    refusal.to_string()
+                });
+                // A webhook's host may not resolve yet, and a conflict ends when the other side stops.
+                let lasting = ["Bad Request", "Forbidden"].iter().any(|kind| said.starts_with(kind))
+                    && !said.to_lowercase().contains("resolve");
+                if lasting { Trouble::Refused(said) } else { Trouble::Passing(said) }
+            }
+            RequestError::InvalidJson { .. } => Trouble::Passing("its reply was unreadable".into()),
+            other => Trouble::Passing(self.scrub(&crate::net::root_cause(&other))),
+        }
+    }
+}
+
+/// Whose webhook a bot has.
+pub enum Hook {
+    None,
+    Ours,
+    /// Its host only, because the rest of somebody's webhook address often holds a token.
+    Foreign(String),
+}
+
+impl Hook {
+    pub fn of(info: &WebhookInfo, bot: BotId) -> Self {
+        match &info.url {
+            None => Self::None,
+            Some(url) if url.path().ends_with(&webhook_path(bot)) => Self::Ours,
+            Some(url) => Self::Foreign(url.host_str().unwrap_or_default().to_owned()),
+        }
+    }
+}
