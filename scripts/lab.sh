@@ -33,10 +33,21 @@ need() {
 
 need_lab() {
   need cc:build-essential curl:curl initdb:postgresql nsd:nsd unbound:unbound ldns-signzone:ldnsutils \
-    pebble:pebble caddy:caddy redis-server:redis-server aiosmtpd:python3-aiosmtpd "$@"
-  # The interpreter that has aiosmtpd, which need not be the first python3 on PATH.
-  TEST_PYTHON=$(sed -n '1s/^#! *//p' "$(command -v aiosmtpd)")
-  export TEST_PYTHON
+    pebble:pebble caddy:caddy redis-server:redis-server python3:python3 "$@"
+  need_python_packages
+}
+
+# Installs tests/requirements.txt under target/, and exports TEST_PYTHON.
+need_python_packages() {
+  local folder="$PWD/target/python"
+  if ! cmp -s tests/requirements.txt "$folder/requirements.txt"; then
+    python3 -c 'import ensurepip' 2>/dev/null || need python-venv-module:python3-venv
+    echo "Installing tests/requirements.txt"
+    python3 -m venv --clear "$folder"
+    "$folder/bin/pip" install --quiet --disable-pip-version-check -r tests/requirements.txt
+    cp tests/requirements.txt "$folder"
+  fi
+  export TEST_PYTHON="$folder/bin/python"
 }
 
 # PostgreSQL refuses to run as root.

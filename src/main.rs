@@ -3,6 +3,8 @@
 mod admin;
 mod check;
 mod demo;
+mod doctor;
+mod jobs;
 mod logging;
 mod process;
 mod roles;
@@ -46,6 +48,10 @@ enum Command {
     Demo(demo::Options),
     /// Diagnose a domain's DNS and certificate, without a database
     Check(check::Options),
+    /// Try the database, the resolver, the edge and SMTP, and say what to fix
+    Doctor,
+    /// List, show, retry and cancel jobs
+    Jobs(jobs::Options),
     /// Encrypt every stored secret again, with the current key
     ///
     /// With TENANTRY_SECRET_KEY, first set the new key there and the old one in
@@ -91,6 +97,8 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
             app.db.migrate().await?;
             println!("The database is up to date.");
         }
+        Some(Command::Doctor) => return doctor::run(&app).await,
+        Some(Command::Jobs(options)) => jobs::run(&app, options).await?,
         Some(Command::RotateKey) => admin::rotate_key(&app).await?,
         Some(Command::Admin(command)) => admin::run(&app, command).await?,
         Some(Command::Demo(_) | Command::Check(_)) => unreachable!("handled above"),

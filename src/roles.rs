@@ -30,6 +30,13 @@ pub async fn worker(app: &App, mut queues: Vec<Queue>, child: bool) -> anyhow::R
     }
     queues.sort();
     queues.dedup();
+    if let Some(address) = app.config.worker_metrics {
+        let listener = TcpListener::bind(address).await;
+        let listener = listener.map_err(|cause| {
+            anyhow::anyhow!("cannot listen on {address} (TENANTRY_WORKER_METRICS_ADDR): {cause}")
+        })?;
+        tokio::spawn(tenantry_api::serve(listener, tenantry_api::worker_metrics(app.clone()), stop.clone()));
+    }
     Ok(tenantry_worker::run(app.clone(), &queues, stop).await?)
 }
 

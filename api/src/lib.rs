@@ -18,6 +18,7 @@ use tokio_util::sync::CancellationToken;
 use utoipa_axum::router::OpenApiRouter;
 
 pub use http::server::serve;
+pub use operations::metrics::worker_metrics;
 
 type Routes = OpenApiRouter<Api>;
 type Reply<T> = Result<T, error::ApiError>;
@@ -66,7 +67,7 @@ fn router(api: &Api) -> Router {
     };
     router
         .merge(openapi::routes(described))
-        .merge(pages::routes())
+        .merge(pages::routes(api))
         .fallback(refuse(Reason::NotFound, "There is no such route."))
         .method_not_allowed_fallback(refuse(
             Reason::MethodNotAllowed,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{BotId, BotReplyId, DomainId, Hostname, MailId, TaskId, word_enum};
+use crate::model::{BotId, BotReplyId, DeliveryId, DomainId, Hostname, MailId, TaskId, word_enum};
 
 /// An attempt is cut off after this, so that it ends within a shutdown's grace and within its lease.
 pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
@@ -62,6 +62,9 @@ pub enum Job {
     DeleteBotWebhook {
         bot: BotId,
     },
+    DeliverWebhook {
+        delivery: DeliveryId,
+    },
     Upkeep,
 }
 
@@ -83,6 +86,7 @@ impl Job {
             | Self::CheckBot { .. }
             | Self::DeleteBotWebhook { .. } => Queue::Telegram,
             Self::PollBot { .. } => Queue::BotPolls,
+            Self::DeliverWebhook { .. } => Queue::Webhooks,
             Self::Upkeep => Queue::Upkeep,
         }
     }
@@ -90,6 +94,12 @@ impl Job {
     /// Whether it runs for as long as the installation does.
     pub fn is_standing(&self) -> bool {
         matches!(self, Self::SyncCaddy | Self::SweepCloudflare | Self::Upkeep)
+    }
+
+    /// Whether it has work for as long as its subject exists, and so has no deadline.
+    pub fn is_lasting(&self) -> bool {
+        self.is_standing()
+            || matches!(self, Self::ProbeTls { .. } | Self::PollBot { .. } | Self::CheckBot { .. })
     }
 
     pub fn payload(&self) -> String {

@@ -1,12 +1,16 @@
 //! What this process has counted since it started, in Prometheus's terms.
 
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
 use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
+
+use crate::store::{Conn, load};
 
 type Labels = [(&'static str, &'static str); 2];
 type Timings<L = Labels> = Family<L, Histogram, fn() -> Histogram>;
@@ -61,7 +65,15 @@ static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
     m
 });
 
+static FINISHED: AtomicI64 = AtomicI64::new(0);
+
+/// The attempts and checks since the last call.
+pub fn take_finished() -> i64 {
+    FINISHED.swap(0, Ordering::Relaxed)
+}
+
 pub fn attempt(kind: &'static str, outcome: &'static str) {
+    FINISHED.fetch_add(1, Ordering::Relaxed);
     METRICS.attempts.get_or_create(&[("kind", kind), ("outcome", outcome)]).inc();
 }
 
@@ -74,6 +86,7 @@ pub fn check_started(lag: Duration) {
 }
 
 pub fn checked(deep: bool) {
+    FINISHED.fetch_add(1, Ordering::Relaxed);
     METRICS.checks.get_or_create(&[("depth", if deep { "deep" } else { "routine" })]).inc();
 }
 
@@ -95,6 +108,37 @@ pub async fn outside<T, E>(service: &'static str, call: impl Future<Output = Res
 }
 
 pub const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+/// The figures that are the same whichever process is asked, read from the database.
+pub async fn installation(c: &mut Conn) -> crate::Result<Registry> {
+    let (mut registry, now) = (Registry::with_prefix("tenantry"), crate::Timestamp::now());
+    let mut gauge = |name: &str, help: &str, label: &'static str, values: Vec<(String, f64)>| {
+        let family = Family::<[(&str, String); 1], Gauge<f64, AtomicU64>>::default();
+        for (key, value) in values {
+            family.get_or_create(&[(label, key)]).set(value);
+        }
+        registry.register(name, help, family);
+    };
+    let (loads, workers) = (load::by_queue(c, now).await?, load::live_workers(c, now).await?);
+    let each = |value: &dyn Fn(&load::Load) -> f64| {
+        loads.iter().map(|load| (load.queue.to_string(), value(load))).collect()
+    };
+    gauge("queue_depth", "Work that is due", "queue", each(&|load| load.due as f64));
+    gauge(
+        "queue_oldest_due_seconds",
+        "How long the oldest due work has waited",
+        "queue",
+        each(&|load| load.lag.as_secs_f64()),
+    );
+    gauge("queue_failed", "Jobs that have given up", "queue", each(&|load| load.failed as f64));
+    let taking = |load: &load::Load| {
+        workers.iter().filter(|worker| worker.queues.contains(&load.queue.to_string())).count() as f64
+    };
+    gauge("queue_workers", "Live worker processes", "queue", each(&taking));
+    let domains = load::domains_by_status(c).await?.into_iter().map(|(status, count)| (status, count as f64));
+    gauge("domains", "Custom domains", "status", domains.collect());
+    Ok(registry)
+}
 
 /// This process's figures, after those in `installation`.
 pub fn render(installation: Option<&Registry>) -> String {

@@ -2,6 +2,7 @@
 
 mod caddy;
 mod client;
+mod editor;
 mod stage;
 mod zone;
 
@@ -12,6 +13,13 @@ use serde_json::{Value, json};
 use stage::Stage;
 
 const SHOP: &str = "shop.customer.test";
+/// Hosts, each with records that are wrong in a way that people really get them wrong.
+const BROKEN: &[(&str, &str)] = &[
+    ("blog", "; blog: the whole name was typed as the host\nblog.customer.test CNAME edge.platform.test."),
+    ("help", "; help: the target lacks its final dot\nhelp CNAME edge.platform.test"),
+    ("store", "; store: an old address was left beside ours\nstore A 127.0.0.1\nstore A 127.0.0.99"),
+    ("news", "; news: nothing has been published"),
+];
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -37,14 +45,28 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
     result.unwrap_or(Ok(()))
 }
 
-async fn tell(stage: &Stage, narrator: &Narrator, _options: &Options) -> anyhow::Result<()> {
+async fn tell(stage: &Stage, narrator: &Narrator, options: &Options) -> anyhow::Result<()> {
     let api = Client::log_in(stage).await?;
     narrator.say(format!("The API ({}), a worker and a DNS server are running.", stage.url));
     let tenant =
         api.post("/api/tenants", json!({ "slug": "corner-bakery", "displayName": "Corner Bakery" })).await?;
     let tenant = format!("/api/tenants/{}", text(&tenant["id"]));
     api.post(&format!("{tenant}/activate"), json!({})).await?;
-    go_live(stage, &api, &tenant, narrator).await
+    go_live(stage, &api, &tenant, narrator).await?;
+    if options.exit {
+        return Ok(());
+    }
+    for (host, records) in BROKEN {
+        stage.zone.append(&format!("\n{records}")).await?;
+        api.post(&format!("{tenant}/domains"), json!({ "hostname": format!("{host}.customer.test") }))
+            .await?;
+    }
+    let editor = editor::serve(stage.zone.clone(), stage.url.clone()).await?;
+    println!("\nFour more domains are waiting, each for its own reason. Mend them and watch them heal:\n");
+    println!("  Dashboard  {}{}", stage.url, tenant.replacen("/api", "/app", 1));
+    println!("  Login      {}\n  Password   {}\n  DNS zone   {editor}\n", stage::ADMIN, stage.password);
+    println!("Ctrl-C ends the demo and deletes its folder.");
+    std::future::pending().await
 }
 
 async fn go_live(stage: &Stage, api: &Client, tenant: &str, narrator: &Narrator) -> anyhow::Result<()> {

@@ -111,7 +111,25 @@ const ROUTES: &[(&str, &str)] = &[
     ("POST /admin/organizations", "admin owner stranger"),
     ("PUT /admin/organizations/{orgId}", "admin owner unit-admin"),
     ("DELETE /admin/organizations/{orgId}", OWNER),
-    // routes
+    ("POST /api/tenants/{tenantId}/domains/{domainId}/setup-links", BUILDERS),
+    ("DELETE /api/tenants/{tenantId}/domains/{domainId}/setup-links", BUILDERS),
+    ("GET /api/tenants/{tenantId}/api-keys", OWNER),
+    ("POST /api/tenants/{tenantId}/api-keys", OWNER),
+    ("DELETE /api/tenants/{tenantId}/api-keys/{keyId}", OWNER),
+    ("GET /api/tenants/{tenantId}/webhooks", BUILDERS),
+    ("POST /api/tenants/{tenantId}/webhooks", BUILDERS),
+    ("DELETE /api/tenants/{tenantId}/webhooks/{webhookId}", BUILDERS),
+    ("GET /api/tenants/{tenantId}/webhooks/{webhookId}/deliveries", BUILDERS),
+    ("POST /api/tenants/{tenantId}/webhooks/{webhookId}/deliveries/{deliveryId}/replay", BUILDERS),
+    ("GET /api/api-keys", ADMIN),
+    ("POST /api/api-keys", ADMIN),
+    ("DELETE /api/api-keys/{keyId}", ADMIN),
+    ("GET /api/webhooks", ADMIN),
+    ("POST /api/webhooks", ADMIN),
+    ("DELETE /api/webhooks/{webhookId}", ADMIN),
+    ("GET /api/webhooks/{webhookId}/deliveries", ADMIN),
+    ("POST /api/webhooks/{webhookId}/deliveries/{deliveryId}/replay", ADMIN),
+    ("GET /metrics", ADMIN),
 ];
 
 /// Each operation in the OpenAPI document, as `METHOD path`, with its description.
@@ -214,6 +232,12 @@ async fn an_id_from_another_tenant_is_not_found(db: Kind) {
     let (mine, theirs) = (stack.active_tenant("mine").await, stack.tenant("theirs").await);
     let claim = theirs.add("shop.customer.test").await;
     let invitation = theirs.invite("new@people.test").await.data();
+    let key = theirs.owner.post(&theirs.at("api-keys"), json!({ "name": "Theirs" })).await.data();
+    let webhook = theirs
+        .owner
+        .post(&theirs.at("webhooks"), json!({ "url": "https://hooks.customer.test" }))
+        .await
+        .data();
     let bot = theirs
         .owner
         .post(&theirs.at("telegram/bot"), json!({ "botToken": "7:abc", "username": "TheirBot" }))
@@ -224,6 +248,8 @@ async fn an_id_from_another_tenant_is_not_found(db: Kind) {
         ("domainId", text(&claim.added["id"])),
         ("invitationId", text(&invitation["id"])),
         ("botId", text(&bot["id"])),
+        ("keyId", text(&key["id"])),
+        ("webhookId", text(&webhook["id"])),
     ];
     let before = stack.dump().await;
     for (route, _) in

@@ -160,3 +160,13 @@ async fn all_workers_together_keep_to_the_limits_and_to_retry_after(db: Kind) {
         assert!(window().count() <= 40 && window().filter(|call| call.1 == Method::POST).count() <= 15);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs the Python packages that scripts/test installs"]
+async fn the_stand_in_satisfies_cloudflares_own_sdk() {
+    let stand_in = Cloudflare::start().await;
+    let ran =
+        stack::run(process::script("cloudflare_sdk.py").args([&stand_in.url, TOKEN, cloudflare::ZONE]), "")
+            .await;
+    assert_eq!(ran.out.trim(), "1406 1436", "{}", ran.err);
+}

@@ -121,11 +121,10 @@ impl Browser {
         let layout = self.devtools("Page.getLayoutMetrics", json!({})).await;
         let (content, window) = (&layout["cssContentSize"], &layout["cssLayoutViewport"]);
         if let Ok(folder) = std::env::var("SCREENSHOTS") {
-            let clip =
-                json!({ "x": 0, "y": 0, "width": content["width"], "height": content["height"], "scale": 1 });
-            let shot = self
-                .devtools("Page.captureScreenshot", json!({ "clip": clip, "captureBeyondViewport": true }))
-                .await;
+            let pixels = |value: &Value| value.as_f64().unwrap() as u32;
+            self.resize(pixels(&window["clientWidth"]), pixels(&content["height"]).min(2000)).await;
+            let shot = self.devtools("Page.captureScreenshot", json!({})).await;
+            self.resize(pixels(&window["clientWidth"]), pixels(&window["clientHeight"])).await;
             let picture = base64::Engine::decode(
                 &base64::engine::general_purpose::STANDARD,
                 super::text(&shot["data"]),

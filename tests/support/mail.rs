@@ -1,7 +1,6 @@
 //! Mail as its recipient gets it, from a real SMTP server (aiosmtpd) or from Tenantry's own files.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use mail_parser::MessageParser;
 use serde_json::Value;
@@ -107,10 +106,7 @@ impl Smtp {
     pub async fn restart(&mut self) {
         self.process = None;
         let (certificate, key) = self.authority.issue_files("127.0.0.1");
-        let mut command = Command::new(
-            std::env::var("TEST_PYTHON").expect("this needs aiosmtpd: run it through scripts/test"),
-        );
-        command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/support/smtp_server.py"));
+        let mut command = super::process::script("smtp_server.py");
         command.args([&self.port.to_string(), self.mode]).arg(certificate).arg(key);
         self.process = Some(Process::start(&mut command, self.folder.path(), "smtp"));
         await_port(([127, 0, 0, 1], self.port).into()).await;

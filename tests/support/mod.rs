@@ -11,8 +11,10 @@ pub mod database;
 pub mod dns;
 pub mod mail;
 pub mod process;
+pub mod receiver;
 pub mod redis;
 pub mod stack;
+pub mod stream;
 pub mod telegram;
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
@@ -91,7 +93,13 @@ pub type Served = tokio_util::task::AbortOnDropHandle<()>;
 pub async fn serve(address: SocketAddr, router: axum::Router) -> (SocketAddr, Served) {
     let listener = tokio::net::TcpListener::bind(address).await.unwrap();
     let address = listener.local_addr().unwrap();
-    (address, Served::new(tokio::spawn(tenantry_api::serve(listener, router, Default::default()))))
+    let serving = async move {
+        // Ends the open connections too.
+        let stop = tokio_util::sync::CancellationToken::new();
+        let _guard = stop.clone().drop_guard();
+        tenantry_api::serve(listener, router, stop).await;
+    };
+    (address, Served::new(tokio::spawn(serving)))
 }
 
 pub fn any_port() -> SocketAddr {

@@ -90,3 +90,17 @@ pub fn output_of(command: &mut Command) -> String {
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
+
+/// The interpreter that has tests/requirements.txt installed.
+pub fn python() -> Command {
+    Command::new(
+        std::env::var("TEST_PYTHON").expect("this needs Python packages: run it through scripts/test"),
+    )
+}
+
+/// Runs a script in tests/support.
+pub fn script(name: &str) -> Command {
+    let mut command = python();
+    command.arg(format!("{}/tests/support/{name}", env!("CARGO_MANIFEST_DIR"))).env("NO_PROXY", "*");
+    command
+}

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod dns;
+pub mod doctor;
 mod edge;
 mod jobs;
 mod mail;
@@ -17,7 +18,8 @@ use std::time::Duration;
 
 use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{Job, Queue};
-use tenantry_shared::{App, Result, cases};
+use tenantry_shared::store::load;
+use tenantry_shared::{App, Result, Timestamp, cases, metrics};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -60,6 +62,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     }
     let results = tokio::spawn(jobs::check_domains::store_results(worker.clone()));
     worker.tasks.spawn(scheduler::run(worker.clone()));
+    worker.tasks.spawn(sample_load(worker.clone()));
     let signals = runner::start(&worker, queues);
     tracing::info!(queues = ?queues.iter().map(Queue::to_string).collect::<Vec<_>>(), "worker started");
 
@@ -91,6 +94,19 @@ async fn open_standing_jobs(app: &App) {
         {
             tracing::warn!(%cause, "waiting for the database");
             tokio::time::sleep(RESTART_PAUSE).await;
+        }
+    }
+}
+
+/// Feeds the operator's charts.
+async fn sample_load(worker: Arc<Worker>) {
+    let mut ticks = tokio::time::interval(load::SAMPLE_INTERVAL);
+    ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
+    while worker.stop.run_until_cancelled(ticks.tick()).await.is_some() {
+        if let Err(cause) =
+            load::add_sample(&mut worker.app.db.conn(), metrics::take_finished(), Timestamp::now()).await
+        {
+            tracing::debug!(%cause, "could not store a sample");
         }
     }
 }

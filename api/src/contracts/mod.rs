@@ -43,6 +43,7 @@ const PREFIXES: &[(&str, Contract)] = &[
     ("/auth", Contract::Directory),
     ("/admin", Contract::Directory),
     ("/links", Contract::Pages),
+    ("/setup", Contract::Pages),
     ("/app", Contract::Pages),
 ];
 

@@ -41,7 +41,7 @@ impl<T: DeserializeOwned> Body<T> {
     }
 }
 
-async fn read(request: Request) -> Result<Bytes> {
+pub async fn read(request: Request) -> Result<Bytes> {
     let too_large = || Reason::PayloadTooLarge.because("The body is larger than the limit of 1 MiB.");
     let announced = request
         .headers()
@@ -130,7 +130,7 @@ pub fn object<'de, T: DeserializeOwned, D: Deserializer<'de>>(from: D) -> Result
 }
 
 /// A blank value counts as absent.
-fn from_pairs<T: DeserializeOwned>(encoded: &[u8]) -> Result<T> {
+pub fn from_pairs<T: DeserializeOwned>(encoded: &[u8]) -> Result<T> {
     let mut kept = url::form_urlencoded::Serializer::new(String::new());
     for (name, value) in url::form_urlencoded::parse(encoded).filter(|(_, value)| !value.is_empty()) {
         refuse_nul(&name, &value)?;

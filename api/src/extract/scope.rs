@@ -106,3 +106,34 @@ impl Recent {
         self.0.lock().expect("not poisoned").clear();
     }
 }
+
+/// For routes that exist under a tenant and again, for platform admins, under none.
+pub struct Realm {
+    pub caller: Caller,
+    tenant: Option<(TenantId, Standing)>,
+}
+
+impl Realm {
+    pub fn allow(&self, action: Action) -> Result<Option<TenantId>> {
+        match &self.tenant {
+            Some((id, standing)) => standing.require(action).map(|()| Some(*id)),
+            None => tenantry_shared::rules::access::require_admin(&self.caller).map(|()| None),
+        }
+    }
+}
+
+impl FromRequestParts<Api> for Realm {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        if parts
+            .extensions
+            .get::<axum::extract::MatchedPath>()
+            .is_some_and(|path| path.as_str().contains("{tenantId}"))
+        {
+            let Scope { caller, tenant, standing, .. } = Scope::from_request_parts(parts, api).await?;
+            return Ok(Self { caller, tenant: Some((tenant.id, standing)) });
+        }
+        Ok(Self { caller: identify(api, bearer(&parts.headers)?).await?, tenant: None })
+    }
+}

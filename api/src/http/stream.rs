@@ -23,7 +23,15 @@ use crate::extract::Scope;
 const HEARTBEAT: Duration = Duration::from_secs(10);
 const OPENING: &str = "retry: 1000\n\n";
 
+/// A browser's `onmessage` hears only events without a name, and `addEventListener` only those with one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Framing {
+    Named,
+    Unnamed,
+}
+
 struct Reader {
+    framing: Framing,
     api: Api,
     token: String,
     tenant: TenantId,
@@ -34,7 +42,13 @@ struct Reader {
 }
 
 /// Starts after `Last-Event-ID`, or else after `after`, or else with what happens from now on.
-pub async fn open(api: &Api, scope: &Scope, headers: &HeaderMap, after: Option<i64>) -> Result<Response> {
+pub async fn open(
+    api: &Api,
+    scope: &Scope,
+    headers: &HeaderMap,
+    after: Option<i64>,
+    framing: Framing,
+) -> Result<Response> {
     let resumed = headers.get("last-event-id").filter(|id| !id.is_empty()).map(|id| {
         let seq = id.to_str().ok().and_then(|id| id.trim().parse::<i64>().ok());
         seq.ok_or_else(|| Error::invalid("Last-Event-ID", "must be the id of an event from this stream"))
@@ -46,8 +60,16 @@ pub async fn open(api: &Api, scope: &Scope, headers: &HeaderMap, after: Option<i
     let newest = events::last_seq(&mut api.app.db.conn(), tenant).await?;
     let after = resumed.transpose()?.or(after).unwrap_or(newest).min(newest);
     feed.keep_watching(&api.app).await?;
-    let reader =
-        Reader { api: api.clone(), token: scope.token.clone(), tenant, feed, changes, after, _place: place };
+    let reader = Reader {
+        framing,
+        api: api.clone(),
+        token: scope.token.clone(),
+        tenant,
+        feed,
+        changes,
+        after,
+        _place: place,
+    };
     let frames =
         futures::stream::unfold(reader, |mut reader| async move { Some((reader.next().await?, reader)) });
     // With an id from the start, a client that loses the stream before any event still misses none.
@@ -87,7 +109,8 @@ impl Reader {
         let frame = |event| {
             let view = EventView::of(event);
             let data = serde_json::to_string(&view).map_err(Error::internal)?;
-            Ok(format!("id: {}\nevent: {}\ndata: {data}\n\n", view.seq, view.kind.0))
+            let name = if self.framing == Framing::Named { &view.kind.0 } else { "message" };
+            Ok(format!("id: {}\nevent: {name}\ndata: {data}\n\n", view.seq))
         };
         batch.events.iter().map(frame).collect()
     }

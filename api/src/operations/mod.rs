@@ -2,9 +2,10 @@
 
 mod edge;
 mod health;
+pub mod metrics;
 
 use crate::Routes;
 
 pub fn routes() -> Routes {
-    health::routes().merge(edge::routes())
+    health::routes().merge(edge::routes()).merge(metrics::routes())
 }

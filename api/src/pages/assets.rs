@@ -15,6 +15,8 @@ use crate::{Api, Reply};
 
 const FILES: &[(&str, &str, &str)] = &[
     ("base.css", "text/css; charset=utf-8", include_str!("../../assets/base.css")),
+    ("app.css", "text/css; charset=utf-8", include_str!("../../assets/app.css")),
+    ("app.js", "text/javascript; charset=utf-8", include_str!("../../assets/app.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../assets/icon.svg")),
 ];
 

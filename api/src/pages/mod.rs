@@ -1,8 +1,22 @@
 //! Server-rendered pages. Templates and assets are embedded in the executable.
 
 mod assets;
+mod bots;
 mod card;
+mod chart;
+mod domain_view;
+mod domains;
+mod entry;
+mod home;
 mod links;
+mod members;
+mod operator;
+pub mod reference;
+mod settings;
+mod shared_setup;
+mod shell;
+mod timeline;
+mod visitor;
 
 use askama::Template;
 use axum::Router;
@@ -18,8 +32,21 @@ use crate::error::ApiError;
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' https:; \
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-pub fn routes() -> Router<Api> {
-    assets::routes().merge(links::routes())
+pub fn routes(api: &Api) -> Router<Api> {
+    let dashboard = [
+        entry::routes(),
+        home::routes(),
+        domains::routes(),
+        bots::routes(),
+        members::routes(),
+        timeline::routes(),
+        settings::routes(),
+        operator::routes(),
+    ];
+    let dashboard = dashboard.into_iter().fold(Router::new(), Router::merge);
+    let guarded =
+        dashboard.route_layer(axum::middleware::from_fn_with_state(api.clone(), visitor::refuse_other_sites));
+    guarded.merge(assets::routes()).merge(links::routes()).merge(shared_setup::routes())
 }
 
 fn html(status: StatusCode, page: &impl Template) -> Response {

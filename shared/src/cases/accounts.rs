@@ -41,6 +41,7 @@ pub(super) async fn confirm_address(
         if password_hash.is_none() || user.password_hash != password_hash {
             users::end_sessions(tx, user.id).await?;
             users::end_identities(tx, user.id).await?;
+            store::keys::revoke_made_by(tx, user.id).await?;
         }
         (user.verified_at, user.password_hash) = (Some(Timestamp::now()), password_hash);
     }

@@ -18,7 +18,12 @@ pub type Entry = (User, Option<Member>);
 
 pub async fn reach(app: &App, caller: &Caller) -> Result<Reach> {
     let person = caller.user().ok().map(|user| user.id);
-    let mut reach = Reach { person, platform: caller.is_admin(), tenants: Vec::new(), units: Vec::new() };
+    let mut reach = Reach {
+        person,
+        platform: caller.is_admin(),
+        tenants: Vec::from_iter(caller.key_tenant()),
+        units: Vec::new(),
+    };
     let Some(person) = person else { return Ok(reach) };
     for (member, tenant) in store::members::of_user(&mut app.db.conn(), person).await? {
         let administers =

@@ -123,6 +123,13 @@ pub async fn check_tls(app: &App, domain: &Domain) -> Result<Domain> {
     get(app, domain.tenant_id, domain.id).await
 }
 
+/// A page's "check now": DNS, and the certificate too if the domain was active already.
+pub async fn check_all(app: &App, domain: &Domain) -> Result<()> {
+    let certificate =
+        async { if domain.is_active() { check_tls(app, domain).await.map(drop) } else { Ok(()) } };
+    tokio::try_join!(verify(app, domain), certificate).map(drop)
+}
+
 /// Removing a domain twice is no error.
 pub async fn remove(app: &App, domain: &Domain) -> Result<()> {
     let mut tx = app.db.begin().await?;

@@ -50,3 +50,17 @@ pub async fn send_another(app: &App, link: &Link) -> Result<bool> {
     }
     tx.commit().await.map(|()| true)
 }
+
+/// The address of a page that shows one domain's set-up to whoever manages its DNS.
+pub async fn share_domain(app: &App, domain: &crate::model::domain::Domain) -> Result<(String, Timestamp)> {
+    if domain.is_removed() {
+        return Err(Reason::DomainNotFound.because("This domain was removed."));
+    }
+    let (link, token) = Link::new(Purpose::DomainSetup, app.config.web.invitation_lifetime, Timestamp::now());
+    let link = Link { tenant_id: Some(domain.tenant_id), domain_id: Some(domain.id), ..link };
+    app.db.conn().insert(&link).await?;
+    Ok((
+        format!("{}/setup/{}", app.config.web.public_url, secrecy::ExposeSecret::expose_secret(&token)),
+        link.expires_at,
+    ))
+}

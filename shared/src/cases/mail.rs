@@ -94,6 +94,7 @@ pub(super) async fn about_domain(app: &App, tx: &mut Conn, domain: &Domain, even
         domain: Some(domain.id),
         hostname: Some(domain.hostname.readable()),
         problem: problem.cloned(),
+        stopped: event == EventKind::DomainFailed && problems.len() > 1,
         records: needed
             .filter(|_| problem.is_some())
             .map(|record| (record.kind, record.name, record.value))

@@ -80,6 +80,20 @@ pub async fn revoke(app: &App, tenant: TenantId, person: UserId, role: Role) -> 
     tx.commit().await
 }
 
+/// Leaves a member with just `role`, or without one ends their membership.
+pub async fn set_role(app: &App, tenant: TenantId, person: UserId, role: Option<Role>) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    let mut tenant = tenants::lock(&mut tx, tenant).await?;
+    let member = members::find(&mut tx, tenant.id, person).await?;
+    let member = member.ok_or_else(|| Reason::UserNotFound.because("That person is not a member."))?;
+    if let Some(role) = role {
+        add_role(&mut tx, &mut tenant, person, role, JoinedVia::Request).await?;
+    }
+    drop_roles(&mut tx, &member.membership, |held| Some(held) != role).await?;
+    keep_an_owner(&mut tx, &mut tenant).await?;
+    tx.commit().await
+}
+
 /// Follow with [`keep_an_owner`].
 pub(super) async fn drop_roles(
     tx: &mut Conn,

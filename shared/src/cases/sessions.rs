@@ -52,9 +52,12 @@ pub async fn logout(app: &App, token: &str) -> Result<()> {
 }
 
 pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
-    let user = users::by_session(&mut app.db.conn(), &hash_token(token), Timestamp::now()).await?;
-    user.map(Caller::Person)
-        .ok_or_else(|| Reason::Unauthenticated.because("The token is unknown, expired or revoked."))
+    let (c, hash) = (&mut app.db.conn(), hash_token(token));
+    let caller = match super::keys::is_key(token) {
+        true => crate::store::keys::by_hash(c, &hash).await?.map(Caller::Key),
+        false => users::by_session(c, &hash, Timestamp::now()).await?.map(Caller::Person),
+    };
+    caller.ok_or_else(|| Reason::Unauthenticated.because("The token is unknown, expired or revoked."))
 }
 
 /// Makes `email` a platform admin with this password. An existing account is logged out everywhere,

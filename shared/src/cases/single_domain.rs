@@ -15,6 +15,9 @@ const RESERVED: &[&str] = &["www", "mail", "api", "smtp", "imap", "pop", "ftp", 
 
 /// The first tenant that the caller owns, their default one before others.
 pub async fn tenant_of(app: &App, caller: &Caller) -> Result<TenantId> {
+    if let Some(tenant) = caller.key_tenant() {
+        return Ok(tenant);
+    }
     let memberships = store::members::of_user(&mut app.db.conn(), caller.user()?.id).await?;
     let owned = memberships.into_iter().find(|(member, _)| member.is_owner());
     owned.map(|(_, tenant)| tenant.id).ok_or_else(|| Reason::Forbidden.because("You do not own a tenant."))

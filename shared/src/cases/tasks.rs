@@ -53,6 +53,9 @@ pub async fn finish(app: &App, claimed: &Task, outcome: Outcome) -> Result<()> {
         Outcome::Done | Outcome::Wait(_) => (task.failures, task.error) = (0, None),
         Outcome::Retry { error, .. } | Outcome::Fail(error) => note_failure(&mut task, error, now),
     }
+    if !task.job().is_ok_and(|job| job.is_lasting()) {
+        task.deadline_at.get_or_insert(task.created_at + app.config.deadline);
+    }
     // A request for another run does not override what the other side told us about waiting.
     let told_to_wait = matches!(outcome, Outcome::Retry { after: Some(_), .. });
     let overdue = task.deadline_at.is_some_and(|deadline| deadline <= now);

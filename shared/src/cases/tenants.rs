@@ -20,8 +20,9 @@ pub fn not_found() -> Error {
 /// The tenant, and what `caller` is in it.
 pub async fn standing(app: &App, caller: &Caller, id: TenantId) -> Result<(Tenant, Standing)> {
     let user = caller.user().ok().map(|user| user.id);
-    let (tenant, roles) =
+    let (tenant, mut roles) =
         store::members::standing(&mut app.db.conn(), id, user).await?.ok_or_else(not_found)?;
+    roles.extend((caller.key_tenant() == Some(id)).then_some(Role::Owner));
     Ok((tenant, Standing { platform_admin: caller.is_admin(), roles }))
 }
 
@@ -43,6 +44,14 @@ pub(super) async fn lock_named_in_body(tx: &mut Conn, id: TenantId) -> Result<Te
         Reason::TenantNotFound => Error::invalid("tenantId", "names no tenant"),
         _ => error,
     })
+}
+
+/// For additions to a tenant or, without one, to the platform.
+pub(super) async fn lock_realm(tx: &mut Conn, tenant: Option<TenantId>) -> Result<()> {
+    match tenant {
+        Some(tenant) => lock_running(tx, tenant).await.map(drop),
+        None => tx.lock("platform").await,
+    }
 }
 
 pub fn require_running(tenant: &Tenant) -> Result<()> {

@@ -34,4 +34,4 @@ macro_rules! ids {
 }
 
 ids!(UserId, TenantId, MembershipId, GrantId, UnitId, PolicyId, DomainId, EventId, TaskId);
-ids!(InvitationId, MailId, PlanId, SubscriptionId, BotId, BotReplyId);
+ids!(InvitationId, MailId, PlanId, SubscriptionId, BotId, BotReplyId, KeyId, WebhookId, DeliveryId);

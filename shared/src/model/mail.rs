@@ -40,6 +40,8 @@ pub struct Facts {
     pub domain: Option<DomainId>,
     pub hostname: Option<String>,
     pub problem: Option<Problem>,
+    /// The claim has failed, and is no longer checked.
+    pub stopped: bool,
     /// Type, name and value of each DNS record that the domain needs.
     pub records: Vec<(String, String, String)>,
 }

@@ -22,6 +22,7 @@ pub mod task;
 pub mod tenant;
 pub mod text;
 pub mod user;
+pub mod webhook;
 
 pub use decimal::Decimal;
 pub use email::Email;

@@ -39,6 +39,24 @@ record! {
 }
 
 impl Task {
+    /// What an operator wants to know, by name.
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
+        let facts = [
+            ("Id", Some(self.id.to_string())),
+            ("State", Some(self.state.to_string())),
+            ("Queue", Some(self.queue.clone())),
+            ("Payload", Some(self.payload.clone())),
+            ("Runs", Some(self.runs_started.to_string())),
+            ("Created", time(Some(self.created_at))),
+            ("Next attempt", time(self.due_at.filter(|_| self.state == TaskState::Waiting))),
+            ("Deadline", time(self.deadline_at)),
+            ("Ended", time(self.finished_at)),
+            ("Request id", self.request_id.clone()),
+        ];
+        facts.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
     pub fn job(&self) -> crate::Result<Job> {
         serde_json::from_str(&self.payload)
             .map_err(|cause| crate::Error::Internal(format!("unreadable job: {cause}")))

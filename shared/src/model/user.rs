@@ -73,28 +73,56 @@ record! {
     }
 }
 
+record! {
+    /// For the host application's back end. It acts as an owner of its tenant, or without one as a platform admin.
+    ApiKey in "api_keys" {
+        id: super::KeyId,
+        tenant_id: Option<super::TenantId>,
+        name: String,
+        token_hash: String,
+        /// The token's first characters, by which people tell keys apart.
+        prefix: String,
+        created_by: Option<UserId>,
+        created_at: Timestamp,
+    }
+}
+
 /// Who is asking.
 #[derive(Clone, Debug)]
 pub enum Caller {
     Person(User),
+    Key(ApiKey),
 }
 
 impl Caller {
     pub fn id(&self) -> uuid::Uuid {
         match self {
             Self::Person(user) => user.id.0,
+            Self::Key(key) => key.id.0,
         }
     }
 
     pub fn is_admin(&self) -> bool {
         match self {
             Self::Person(user) => user.is_admin,
+            Self::Key(key) => key.tenant_id.is_none(),
+        }
+    }
+
+    /// The tenant of a tenant's API key.
+    pub fn key_tenant(&self) -> Option<super::TenantId> {
+        match self {
+            Self::Person(_) => None,
+            Self::Key(key) => key.tenant_id,
         }
     }
 
     pub fn user(&self) -> crate::Result<&User> {
         match self {
             Self::Person(user) => Ok(user),
+            Self::Key(_) => {
+                Err(crate::Reason::Forbidden.because("This needs a person's login, not an API key."))
+            }
         }
     }
 }

@@ -61,7 +61,7 @@ pub fn failure(failure: &Failure) -> Problem {
     match failure {
         Failure::Unreachable(detail) => Code::DnsUnreachable.saw(
             format!("We could not look the name up: {detail}."),
-            "If this lasts, check at your registrar that the domain uses the nameservers that your DNS provider gave you. We keep trying.",
+            "If this lasts, check at your registrar that the domain uses the nameservers that your DNS provider gave you.",
         ),
         Failure::PrivateNameserver { nameserver, address } => Code::PrivateAddress.saw(
             format!("The nameserver {nameserver} is at {address}, which is not a public address, so we did not ask it."),

@@ -46,7 +46,7 @@ pub async fn leased(c: &mut Conn, ids: &[DomainId], lease: i64) -> Result<Vec<Do
     );
     c.all(
         &format!("{} WHERE domain_id {among} AND lease = $2", domains::ALL),
-        &[&super::json_list(&ids), &lease],
+        &[&super::to_json(&ids), &lease],
     )
     .await
 }
@@ -78,7 +78,7 @@ pub async fn record_unchanged(c: &mut Conn, results: &[Unchanged], now: Timestam
                 due_at = {due}, next_check_at = {due}
          FROM ({rows}) AS r WHERE domain_id = r.id AND lease = r.held"
     );
-    c.run(&sql, &[&super::json_list(&results), &now, &(now + WATCHED_GAP)]).await.map(drop)
+    c.run(&sql, &[&super::to_json(&results), &now, &(now + WATCHED_GAP)]).await.map(drop)
 }
 
 /// Marks a domain as watched and, if `hasten`, brings its next check forward.

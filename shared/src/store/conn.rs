@@ -53,7 +53,8 @@ impl Conn {
         let mut events = std::mem::take(&mut self.events);
         events.sort_by_key(|event| event.tenant_id);
         for event in events {
-            events::append(&mut self, event).await?;
+            let event = events::append(&mut self, event).await?;
+            super::webhooks::fan_out(&mut self, &event).await?;
         }
         let mut jobs = std::mem::take(&mut self.jobs);
         jobs.sort_by_cached_key(|(job, _)| job.payload());

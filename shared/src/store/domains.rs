@@ -107,7 +107,7 @@ pub async fn served_among(c: &mut Conn, hostnames: &[&str]) -> Result<Vec<Domain
         "{ALL} {WITH_TENANT} WHERE hostname IN ({}) AND {HOLDS} AND {SERVING}",
         c.each_of_first_param()
     );
-    c.all(&sql, &[&super::json_list(&hostnames)]).await
+    c.all(&sql, &[&super::to_json(&hostnames)]).await
 }
 
 /// The names, claimed before `before`, that Cloudflare should have.
@@ -123,4 +123,8 @@ pub async fn served_names(c: &mut Conn, before: Timestamp) -> Result<Vec<Hostnam
 pub async fn any_awaiting_edge(c: &mut Conn) -> Result<bool> {
     let sql = "SELECT id FROM domains WHERE status = 'pending' AND owned_at IS NOT NULL LIMIT 1";
     Ok(c.first::<String>(sql, &[]).await?.is_some())
+}
+
+pub async fn end_shared_links(c: &mut Conn, id: DomainId) -> Result<()> {
+    c.run("DELETE FROM links WHERE domain_id = $1", &[&id]).await.map(drop)
 }

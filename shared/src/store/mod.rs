@@ -10,6 +10,8 @@ pub mod events;
 pub mod facts;
 pub mod gates;
 pub mod invitations;
+pub mod keys;
+pub mod load;
 pub mod mails;
 pub mod members;
 pub mod plans;
@@ -21,6 +23,7 @@ pub mod tasks;
 pub mod tenants;
 pub mod units;
 pub mod users;
+pub mod webhooks;
 
 pub use conn::Conn;
 pub use db::Db;
@@ -32,6 +35,6 @@ impl Conn {
     }
 }
 
-fn json_list(items: &impl serde::Serialize) -> String {
+fn to_json(items: &impl serde::Serialize) -> String {
     serde_json::to_string(items).expect("plain data serializes")
 }

@@ -14,7 +14,7 @@ const BACKDATE_SECONDS: i64 = 60;
 pub async fn push(tx: &mut Conn, queue: Queue, deliveries: &[Delivery]) -> Result<()> {
     let run_at = (Timestamp::now().seconds() - BACKDATE_SECONDS).unsigned_abs();
     let task =
-        |delivery| TaskBuilder::new(super::json_list(delivery).into_bytes()).run_at_timestamp(run_at).build();
+        |delivery| TaskBuilder::new(super::to_json(delivery).into_bytes()).run_at_timestamp(run_at).build();
     let (queue, tasks): (_, Vec<_>) = (queue.to_string(), deliveries.iter().map(task).collect());
     match &mut tx.link {
         Link::Sqlite(tx) => push_sqlite(tx, &queue, &tasks).await,

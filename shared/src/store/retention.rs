@@ -22,6 +22,8 @@ pub async fn prune(
         ("links", "token_hash", "expires_at < $1", now - keep.tokens),
         ("invitations", "id", "expires_at < $1", now - keep.tokens),
         ("mails", "id", "created_at < $1", jobs - deadline),
+        ("webhook_deliveries", "id", "created_at < $1", jobs - deadline),
+        ("queue_samples", "at", "at < $1", now - std::time::Duration::from_hours(24)),
         ("bot_replies", "id", "created_at < $1", jobs - deadline),
         ("bot_removals", "id", "created_at < $1", jobs - deadline),
     ];

@@ -12,6 +12,7 @@ const COLUMNS: &[(&str, &str)] = &[
     ("bots", "webhook_secret"),
     ("bots", "claim_token"),
     ("bot_removals", "token"),
+    ("webhooks", "secret"),
 ];
 
 /// Safe beside running processes, and safe to interrupt. Returns how many values it changed.

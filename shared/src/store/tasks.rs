@@ -132,7 +132,7 @@ pub async fn latest(c: &mut Conn, jobs: &[Job]) -> Result<Vec<Option<Task>>> {
         "FROM tasks WHERE payload IN ({}) ORDER BY due_at IS NOT NULL, created_at, id",
         c.each_of_first_param()
     );
-    let found: Vec<Task> = c.all(&sql, &[&super::json_list(&payloads)]).await?;
+    let found: Vec<Task> = c.all(&sql, &[&super::to_json(&payloads)]).await?;
     let newest: BTreeMap<_, _> = found.iter().map(|task| (&task.payload, task)).collect();
     Ok(payloads.iter().map(|payload| newest.get(payload).copied().cloned()).collect())
 }

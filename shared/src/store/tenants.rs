@@ -35,7 +35,7 @@ pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tena
     );
     let literal =
         |text: &String| format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_"));
-    let (statuses, search) = (super::json_list(&filter.statuses), filter.search.as_ref().map(literal));
+    let (statuses, search) = (super::to_json(&filter.statuses), filter.search.as_ref().map(literal));
     let params: [&dyn Param; _] =
         [&statuses, &filter.kind, &search, &filter.plan, &page.size, &page.offset()];
     let total = c.one(&format!("SELECT count(*) {matching}"), &params[..4]).await?;

@@ -133,6 +133,11 @@ impl<'a> Client<'a> {
         Ok((page, more))
     }
 
+    /// One call that needs no database, and so takes no turn.
+    pub async fn try_credentials(&self) -> Result<(), Trouble> {
+        self.exchange(self.request(Method::GET, "").query(&[("per_page", 5)])).await.map(drop)
+    }
+
     pub async fn revive(&self, found: &CustomHostname) -> Result<CustomHostname, Trouble> {
         self.take_turn(ORDERS, self.config.orders, Priority::High).await?;
         let method = found.ssl.as_ref().and_then(|ssl| ssl.method.as_deref()).unwrap_or("http");

@@ -2,6 +2,7 @@
 
 mod bots;
 pub mod check_domains;
+mod deliver_webhook;
 mod probe_tls;
 mod send_mail;
 mod sweep_cloudflare;
@@ -33,6 +34,7 @@ pub async fn run(worker: &Worker, job: &Job, task: &Task) -> Result<Outcome> {
         Job::PollBot { bot } => bots::poll::run(worker, *bot).await,
         Job::CheckBot { bot } => bots::check::run(worker, *bot).await,
         Job::DeleteBotWebhook { bot } => bots::delete_webhook::run(worker, *bot).await,
+        Job::DeliverWebhook { delivery } => deliver_webhook::run(worker, *delivery).await,
         Job::Upkeep => upkeep::run(worker).await,
     }
 }

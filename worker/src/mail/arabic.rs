@@ -52,7 +52,14 @@ pub fn letter(kind: MailKind, topic: &Topic) -> Letter {
         },
         MailKind::DomainAttention => Letter {
             subject: format!("النطاق {hostname} يحتاج إلى انتباهك"),
-            paragraphs: topic.facts.problem.iter().map(|problem| advice(problem.code).to_owned()).collect(),
+            paragraphs: topic
+                .facts
+                .problem
+                .iter()
+                .map(|problem| problem.code)
+                .chain(topic.facts.stopped.then_some(Code::DeadlinePassed))
+                .map(|code| advice(code).to_owned())
+                .collect(),
             button: "عرض حالة النطاق",
             note: switch_off,
         },

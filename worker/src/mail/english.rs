@@ -53,6 +53,9 @@ pub fn letter(kind: MailKind, topic: &Topic) -> Letter {
                 .problem
                 .iter()
                 .flat_map(|problem| [problem.message.clone(), problem.fix.clone()])
+                .chain(topic.facts.stopped.then(|| {
+                    "We have stopped checking. Once the records are right, verify the domain again.".into()
+                }))
                 .collect(),
             button: "See the domain's status",
             note: switch_off,

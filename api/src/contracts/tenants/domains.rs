@@ -21,6 +21,7 @@ pub fn routes() -> Routes {
         .routes(routes!(get, remove))
         .routes(routes!(verify))
         .routes(routes!(check_tls))
+        .routes(routes!(share, unshare))
 }
 
 pub async fn in_path(api: &Api, tenant: TenantId, ids: &Ids) -> Result<Domain> {
@@ -107,5 +108,28 @@ async fn check_tls(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data
 async fn remove(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let domain = in_path(&api, scope.allow(Action::ManageDomains)?, &ids).await?;
     domains::remove(&api.app, &domain).await?;
+    Ok(removed())
+}
+
+#[derive(serde::Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct SetupLink {
+    url: String,
+    expires_at: tenantry_shared::Timestamp,
+}
+
+/// Make a link that shows this domain's set-up, without a login
+#[utoipa::path(post, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 201, body = Data<SetupLink>)))]
+async fn share(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<SetupLink>> {
+    let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
+    let (url, expires_at) = tenantry_shared::cases::links::share_domain(&api.app, &domain).await?;
+    Ok(Data::created(SetupLink { url, expires_at }))
+}
+
+/// End all of a domain's set-up links
+#[utoipa::path(delete, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 200, body = Data<Removed>)))]
+async fn unshare(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
+    let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
+    store::domains::end_shared_links(&mut api.app.db.conn(), domain.id).await?;
     Ok(removed())
 }

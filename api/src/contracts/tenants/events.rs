@@ -43,7 +43,7 @@ async fn timeline(
     let cursor = query.parse()?;
     let accept = headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok()).unwrap_or_default();
     if accept.contains("text/event-stream") && !accept.starts_with("application/json") {
-        return Ok(stream::open(&api, &scope, &headers, cursor.after).await?);
+        return Ok(stream::open(&api, &scope, &headers, cursor.after, stream::Framing::Named).await?);
     }
     let (c, limit) = (&mut api.app.db.conn(), in_range("limit", cursor.limit.unwrap_or(50), 1, 200)?);
     let before = cursor.before.unwrap_or(i64::MAX);

@@ -6,12 +6,14 @@ pub mod domains;
 pub mod envelope;
 mod events;
 pub mod invitations;
+mod keys;
 mod mails;
 mod payment_policy;
 mod roles;
 mod sessions;
 mod storefront;
 mod tenant;
+mod webhooks;
 
 use crate::Routes;
 
@@ -29,5 +31,8 @@ pub fn routes() -> Routes {
         payment_policy::routes(),
         storefront::routes(),
     ];
-    parts.into_iter().fold(Routes::new(), Routes::merge)
+    // A tenant's own, and the same again for the whole platform.
+    let integrations = || keys::routes().merge(webhooks::routes());
+    let both = Routes::new().nest("/api/tenants/{tenantId}", integrations()).nest("/api", integrations());
+    parts.into_iter().fold(both, Routes::merge)
 }

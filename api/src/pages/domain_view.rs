@@ -1,0 +1,104 @@
+//! A domain in the terms that a page shows it in, for the dashboard and the shared set-up page alike.
+
+use tenantry_shared::config::Config;
+use tenantry_shared::model::domain::{Domain, DomainStatus, TlsStatus};
+use tenantry_shared::model::domain_record::DomainRecord;
+use tenantry_shared::model::problem::{Code, Problem};
+use tenantry_shared::rules::has_token;
+use tenantry_shared::rules::records::DnsRecord;
+
+use super::shell::{Badge, ago};
+
+pub struct DomainView {
+    pub record: DomainRecord,
+    pub badge: Badge,
+    pub steps: Vec<Step>,
+}
+
+pub struct Step {
+    pub name: &'static str,
+    /// `good` when done, `wait` or `bad` for the one under way, `idle` for those to come.
+    pub tone: &'static str,
+    pub detail: String,
+}
+
+/// Waiting for a record that nobody has added yet is the normal state of things, not a fault.
+pub fn tone_of(problem: &Problem) -> &'static str {
+    let expected = [
+        Code::RecordMissing,
+        Code::OwnershipRequired,
+        Code::EdgePending,
+        Code::TlsUnreachable,
+        Code::CertificateExpiring,
+    ];
+    if expected.contains(&problem.code) { "wait" } else { "bad" }
+}
+
+impl DomainView {
+    pub fn of(domain: &Domain, config: &Config) -> Self {
+        let record = DomainRecord::of(domain, &config.domains);
+        let faulty = record.problems.iter().any(|problem| tone_of(problem) == "bad");
+        let issued = domain.tls_status == TlsStatus::Issued;
+        let badge = match domain.status {
+            DomainStatus::Suspended => Badge::new("idle", "Removed"),
+            DomainStatus::Failed => Badge::new("bad", "Timed out"),
+            _ if faulty || (domain.is_active() && !domain.dns.routed) => Badge::new("bad", "Needs attention"),
+            DomainStatus::Active if issued => Badge::new("good", "Live"),
+            _ if domain.dns_verified() => Badge::new("wait", "Getting a certificate"),
+            _ => Badge::new("wait", "Waiting for DNS"),
+        };
+        let certificate = record
+            .certificate
+            .as_ref()
+            .filter(|_| issued)
+            .map(|certificate| format!("Expires {}", ago(certificate.expires_at)));
+        let progress = [
+            ("DNS", record.routed, "Points to us", "Not pointing to us yet".to_owned()),
+            (
+                "Ownership",
+                record.owned,
+                "Confirmed",
+                if domain.txt_required { "Needs the TXT record" } else { "Follows from DNS" }.into(),
+            ),
+            (
+                "Edge",
+                domain.is_active() && domain.edge.problem.is_none(),
+                "Route in place",
+                "Set up by us".into(),
+            ),
+            ("Certificate", issued, certificate.as_deref().unwrap_or("Issued"), "Ordered by us".into()),
+        ];
+        let current = progress.iter().position(|step| !step.1).filter(|_| !domain.is_removed());
+        let steps =
+            progress.into_iter().enumerate().map(|(place, (name, done, when_done, until_then))| match done {
+                true => Step { name, tone: "good", detail: when_done.into() },
+                false if Some(place) == current => {
+                    Step { name, tone: if badge.tone == "bad" { "bad" } else { "wait" }, detail: until_then }
+                }
+                false => Step { name, tone: "idle", detail: until_then },
+            });
+        Self { steps: steps.collect(), record, badge }
+    }
+
+    /// How what was observed compares with what is expected.
+    pub fn verdict(&self, wanted: &DnsRecord) -> Badge {
+        let right = match wanted.kind.as_str() {
+            "TXT" => has_token(&wanted.observed, &self.record.verification_token),
+            _ => self.record.routed && !wanted.observed.is_empty(),
+        };
+        match (right, wanted.observed.is_empty(), wanted.required) {
+            (true, ..) => Badge::new("good", "Right"),
+            (_, true, false) => Badge::new("idle", "Optional"),
+            (_, true, true) => Badge::new("wait", "Not found"),
+            (_, false, _) => Badge::new("bad", "Differs"),
+        }
+    }
+
+    pub fn host_label(&self) -> &'static str {
+        self.record.dns.provider.map_or("Host", |provider| provider.host_label)
+    }
+
+    pub fn checked(&self) -> String {
+        self.record.last_checked_at.map_or("Not checked yet".into(), |time| format!("Checked {}", ago(time)))
+    }
+}

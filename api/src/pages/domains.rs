@@ -1,0 +1,123 @@
+//! A tenant's domains, and one domain's page.
+
+use askama::Template;
+use axum::Router;
+use axum::extract::State;
+use axum::response::Response;
+use axum::routing::get;
+use tenantry_shared::cases::{domains, links};
+use tenantry_shared::model::domain::DomainStatus;
+use tenantry_shared::rules::access::Action;
+use tenantry_shared::{Reason, Timestamp, store};
+
+use super::domain_view::{DomainView, tone_of};
+use super::shell::{Badge, Pager, Shell, ago};
+use super::timeline::Entry;
+use super::visitor::{Guest, Posted};
+use crate::contracts::tenants::domains::{NewDomain, in_path};
+use crate::extract::input::Paging;
+use crate::extract::{Ids, Query};
+use crate::{Api, Reply};
+
+const PAGE_SIZE: i64 = 25;
+/// A domain's own timeline is picked out of this many of its tenant's newest events.
+const RECENT_EVENTS: i64 = 200;
+
+pub fn routes() -> Router<Api> {
+    Router::new()
+        .route("/app/tenants/{tenantId}", get(list).post(add))
+        .route("/app/tenants/{tenantId}/domains/{domainId}", get(show).post(act))
+}
+
+#[derive(Template)]
+#[template(path = "app/domains.html")]
+struct List<'a> {
+    shell: &'a Shell,
+    domains: Vec<DomainView>,
+    pager: Pager,
+    can_delegate: bool,
+}
+
+async fn list_page(api: &Api, guest: &Guest, query: &Query<Paging>, shell: Shell) -> Reply<Response> {
+    let page = query.parse()?.page(PAGE_SIZE)?;
+    let (mut found, total) = store::domains::page(&mut api.app.db.conn(), guest.1.tenant.id, page).await?;
+    domains::watch(&api.app, &mut found).await?;
+    shell.show(&List {
+        shell: &shell,
+        domains: found.iter().map(|domain| DomainView::of(domain, &api.app.config)).collect(),
+        pager: Pager::new(page, page.number < page.last(total), ""),
+        can_delegate: !api.app.config.domains.nameservers.is_empty(),
+    })
+}
+
+async fn list(State(api): State<Api>, guest: Guest, query: Query<Paging>) -> Reply<Response> {
+    list_page(&api, &guest, &query, Shell::within(&api, &guest, "domains")).await
+}
+
+async fn add(State(api): State<Api>, guest: Guest, query: Query<Paging>, posted: Posted) -> Reply<Response> {
+    let shell = Shell::within(&api, &guest, "domains");
+    let outcome = async {
+        let domain = domains::add(
+            &api.app,
+            guest.1.allow(Action::ManageDomains)?,
+            posted.parse::<NewDomain>()?.claim(&api)?,
+        )
+        .await?;
+        Ok(format!("{}/domains/{}", shell.base(), domain.id))
+    };
+    let outcome = outcome.await;
+    shell.after(posted, outcome, |shell| list_page(&api, &guest, &query, shell)).await
+}
+
+#[derive(Template)]
+#[template(path = "app/domain.html")]
+struct Detail<'a> {
+    shell: &'a Shell,
+    view: DomainView,
+    entries: Vec<Entry>,
+    /// A set-up link that has just been made, and when it ends.
+    shared: Option<(String, Timestamp)>,
+}
+
+async fn detail_page(
+    api: &Api,
+    guest: &Guest,
+    ids: &Ids,
+    shell: Shell,
+    shared: Option<(String, Timestamp)>,
+) -> Reply<Response> {
+    let mut domain = in_path(api, guest.1.tenant.id, ids).await?;
+    domains::watch(&api.app, std::slice::from_mut(&mut domain)).await?;
+    let events =
+        store::events::before(&mut api.app.db.conn(), domain.tenant_id, i64::MAX, RECENT_EVENTS).await?;
+    let own = events.iter().filter(|event| event.data["domainId"] == domain.id.to_string());
+    shell.show(&Detail {
+        shell: &shell,
+        view: DomainView::of(&domain, &api.app.config),
+        entries: own.take(12).map(Entry::of).collect(),
+        shared,
+    })
+}
+
+async fn show(State(api): State<Api>, guest: Guest, ids: Ids) -> Reply<Response> {
+    detail_page(&api, &guest, &ids, Shell::within(&api, &guest, "domains"), None).await
+}
+
+async fn act(State(api): State<Api>, guest: Guest, ids: Ids, posted: Posted) -> Reply<Response> {
+    let (app, shell) = (&api.app, Shell::within(&api, &guest, "domains"));
+    let needs = if posted.action == "remove" { Action::ManageDomains } else { Action::CheckDomains };
+    let domain = in_path(&api, guest.1.allow(needs)?, &ids).await?;
+    let here = format!("{}/domains/{}", shell.base(), domain.id);
+    let outcome = match posted.action.as_str() {
+        "share" => {
+            return detail_page(&api, &guest, &ids, shell, Some(links::share_domain(app, &domain).await?))
+                .await;
+        }
+        "unshare" => store::domains::end_shared_links(&mut app.db.conn(), domain.id).await.map(|()| here),
+        "remove" => domains::remove(app, &domain).await.map(|()| shell.base()),
+        _ => domains::check_all(app, &domain).await.map(|()| here),
+    };
+    shell
+        .after(posted, outcome.map_err(Into::into), |shell| detail_page(&api, &guest, &ids, shell, None))
+        .await
+}

@@ -1,0 +1,85 @@
+//! A person's tenants and invitations.
+
+use askama::Template;
+use axum::Router;
+use axum::extract::State;
+use axum::response::Response;
+use axum::routing::get;
+use tenantry_shared::cases::{self, invitations};
+use tenantry_shared::config::Limit;
+use tenantry_shared::model::invitation::Offer;
+use tenantry_shared::model::member::Member;
+use tenantry_shared::model::tenant::{MAX_NAME_CHARS, Tenant, TenantStatus};
+use tenantry_shared::model::{Slug, text};
+use tenantry_shared::{Timestamp, store};
+
+use super::shell::{Badge, Shell};
+use super::visitor::{Posted, Visitor};
+use crate::{Api, Reply};
+
+const MAX_SLUG_CHARS: usize = 40;
+
+pub fn routes() -> Router<Api> {
+    Router::new().route("/app", get(show).post(act))
+}
+
+#[derive(Template)]
+#[template(path = "app/home.html")]
+struct Home<'a> {
+    shell: &'a Shell,
+    memberships: Vec<(Member, Tenant)>,
+    offers: Vec<Offer>,
+    verified: bool,
+    base_domain: &'a str,
+    /// For admins: what is not configured yet.
+    gaps: Vec<String>,
+}
+
+async fn page(api: &Api, visitor: &Visitor, shell: Shell) -> Reply<Response> {
+    let mut memberships = store::members::of_user(&mut api.app.db.conn(), visitor.user.id).await?;
+    memberships.retain(|(member, _)| member.membership.active);
+    shell.show(&Home {
+        shell: &shell,
+        memberships,
+        offers: invitations::open_for(&api.app, &visitor.user).await?,
+        verified: visitor.user.verified_at.is_some(),
+        base_domain: &api.app.config.domains.base,
+        gaps: if visitor.user.is_admin { api.app.config.gaps() } else { Vec::new() },
+    })
+}
+
+async fn show(State(api): State<Api>, visitor: Visitor) -> Reply<Response> {
+    page(&api, &visitor, Shell::new(&api, &visitor, "home")).await
+}
+
+async fn act(State(api): State<Api>, visitor: Visitor, posted: Posted) -> Reply<Response> {
+    let (app, user) = (&api.app, &visitor.user);
+    let outcome = async {
+        match posted.action.as_str() {
+            "verify" => cases::signup::resend_verification(app, &user.email, None).await?,
+            "decline" => {
+                invitations::decline(app, invitations::addressed_to(app, user, posted.id()?).await?.id, None)
+                    .await?
+            }
+            "accept" => drop(
+                invitations::accept(app, &invitations::addressed_to(app, user, posted.id()?).await?).await?,
+            ),
+            _ => {
+                let name = text::line("name", &posted.text("name"), MAX_NAME_CHARS)?;
+                let tenant = Tenant::new(
+                    Slug::parse("slug", &posted.text("slug"), MAX_SLUG_CHARS)?,
+                    name,
+                    TenantStatus::Active,
+                    Timestamp::now(),
+                );
+                if !user.is_admin {
+                    api.count(Limit::OrganizationCreation, user.id).await?;
+                }
+                return Ok(format!("/app/tenants/{}", cases::signup::found(app, user, tenant).await?.id));
+            }
+        }
+        Ok("/app".into())
+    };
+    let outcome = outcome.await;
+    Shell::new(&api, &visitor, "home").after(posted, outcome, |shell| page(&api, &visitor, shell)).await
+}

@@ -1,0 +1,75 @@
+//! A tenant's members and invitations.
+
+use askama::Template;
+use axum::Router;
+use axum::extract::State;
+use axum::response::Response;
+use axum::routing::get;
+use strum::VariantArray;
+use tenantry_shared::cases::{invitations, members};
+use tenantry_shared::model::invitation::InvitationStatus;
+use tenantry_shared::model::member::{Member, Role};
+use tenantry_shared::model::user::{Language, User};
+use tenantry_shared::model::{Page, parse_word};
+use tenantry_shared::rules::access::Action;
+use tenantry_shared::{Error, store};
+
+use super::shell::{Badge, Shell, ago};
+use super::visitor::{Guest, Posted};
+use crate::contracts::tenants::invitations::{InvitationRecord, Invitee, page_of};
+use crate::{Api, Reply};
+
+const SHOWN_INVITATIONS: i64 = 100;
+
+pub fn routes() -> Router<Api> {
+    Router::new().route("/app/tenants/{tenantId}/members", get(show).post(act))
+}
+
+#[derive(Template)]
+#[template(path = "app/members.html")]
+struct Members<'a> {
+    shell: &'a Shell,
+    members: Vec<(Member, User)>,
+    invitations: Vec<InvitationRecord>,
+    roles: &'static [Role],
+}
+
+async fn page(api: &Api, guest: &Guest, shell: Shell) -> Reply<Response> {
+    let (tenant, mut invitations) = (guest.1.tenant.id, Vec::new());
+    if shell.may(Action::ManageMembers) {
+        invitations = page_of(api, tenant, Page::first(SHOWN_INVITATIONS)).await?;
+        invitations
+            .retain(|one| !matches!(one.status, InvitationStatus::Accepted | InvitationStatus::Revoked));
+    }
+    shell.show(&Members {
+        shell: &shell,
+        members: store::members::of_tenant(&mut api.app.db.conn(), tenant).await?,
+        invitations,
+        roles: Role::VARIANTS,
+    })
+}
+
+async fn show(State(api): State<Api>, guest: Guest) -> Reply<Response> {
+    page(&api, &guest, Shell::within(&api, &guest, "members")).await
+}
+
+async fn act(State(api): State<Api>, guest: Guest, posted: Posted) -> Reply<Response> {
+    let (app, shell, tenant) =
+        (&api.app, Shell::within(&api, &guest, "members"), guest.1.allow(Action::ManageMembers)?);
+    let outcome = async {
+        match posted.action.as_str() {
+            "resend" => drop(invitations::resend(app, tenant, posted.id()?).await?),
+            "revoke" => invitations::revoke(app, tenant, posted.id()?).await?,
+            "remove" => members::set_role(app, tenant, posted.id()?, None).await?,
+            "role" => {
+                let role = parse_word(&posted.text("role")).map_err(|why| Error::invalid("role", why))?;
+                members::set_role(app, tenant, posted.id()?, Some(role)).await?;
+            }
+            _ => drop(posted.parse::<Invitee>()?.invite(&api, &guest.1).await?),
+        }
+        let left = posted.action == "remove" && posted.id().ok() == Some(guest.0.user.id);
+        Ok(if left { "/app".into() } else { format!("{}/members", shell.base()) })
+    };
+    let outcome = outcome.await;
+    shell.after(posted, outcome, |shell| page(&api, &guest, shell)).await
+}

@@ -1,0 +1,58 @@
+//! One domain's set-up, for whoever manages its DNS. It needs no login, and shows nothing else.
+
+use askama::Template;
+use axum::Router;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::get;
+use tenantry_shared::Result;
+use tenantry_shared::cases::{domains, links};
+use tenantry_shared::config::Limit;
+use tenantry_shared::model::domain::{Domain, DomainStatus};
+use tenantry_shared::model::link::{Link, Purpose};
+use tenantry_shared::model::look::Look;
+use tenantry_shared::model::tenant::Tenant;
+
+use super::domain_view::{DomainView, tone_of};
+use super::shell::ago;
+use crate::extract::Ids;
+use crate::{Api, Reply};
+
+pub fn routes() -> Router<Api> {
+    Router::new().route("/setup/{token}", get(show).post(check))
+}
+
+#[derive(Template)]
+#[template(path = "shared_setup.html")]
+struct Page {
+    look: Look,
+    view: DomainView,
+    link: Link,
+}
+
+async fn open(api: &Api, ids: &Ids) -> Result<(Link, Tenant, Domain)> {
+    let c = &mut api.app.db.conn();
+    let link = links::live(c, ids.text("token"), Purpose::DomainSetup).await?;
+    let tenant = c.get_optional::<Tenant>(link.tenant_id).await?.filter(|tenant| !tenant.status.is_stopped());
+    let (tenant, domain) = tenant.zip(link.domain_id).ok_or_else(links::unknown)?;
+    let domain = domains::get(&api.app, tenant.id, domain).await?;
+    if domain.is_removed() { Err(links::unknown()) } else { Ok((link, tenant, domain)) }
+}
+
+async fn show(State(api): State<Api>, ids: Ids) -> Reply<Response> {
+    let (link, tenant, mut domain) = open(&api, &ids).await?;
+    domains::watch(&api.app, std::slice::from_mut(&mut domain)).await?;
+    let config = &api.app.config;
+    Ok(super::html(
+        StatusCode::OK,
+        &Page { look: Look::of(Some(&tenant), config), view: DomainView::of(&domain, config), link },
+    ))
+}
+
+async fn check(State(api): State<Api>, ids: Ids) -> Reply<Response> {
+    let (_, _, domain) = open(&api, &ids).await?;
+    api.count(Limit::SetupLink, domain.id).await?;
+    domains::check_all(&api.app, &domain).await?;
+    Ok(Redirect::to(&format!("/setup/{}", links::tidy(ids.text("token")))).into_response())
+}

@@ -1,0 +1,49 @@
+//! API keys. Only their hashes are stored, so a key is shown once.
+
+use secrecy::{ExposeSecret, SecretString};
+
+use crate::model::user::{ApiKey, User};
+use crate::model::{KeyId, TenantId, text};
+use crate::secrets::{TOKEN_CHARS, hash_token, new_token};
+use crate::store::keys;
+use crate::{App, Reason, Result, Timestamp};
+
+/// Lets secret scanners, and us, tell a key from a session's token.
+const PREFIX: &str = "tnk_";
+const MAX_KEYS: usize = 100;
+
+pub(super) fn is_key(token: &str) -> bool {
+    token.strip_prefix(PREFIX).is_some_and(|rest| rest.len() == TOKEN_CHARS)
+}
+
+pub async fn create(
+    app: &App,
+    tenant_id: Option<TenantId>,
+    name: &str,
+    by: &User,
+) -> Result<(ApiKey, SecretString)> {
+    let token = format!("{PREFIX}{}", new_token().expose_secret());
+    let key = ApiKey {
+        id: KeyId::generate(),
+        tenant_id,
+        name: text::line("name", name, 100)?,
+        token_hash: hash_token(&token),
+        prefix: token[..PREFIX.len() + 4].into(),
+        created_by: Some(by.id),
+        created_at: Timestamp::now(),
+    };
+    let mut tx = app.db.begin().await?;
+    super::tenants::lock_realm(&mut tx, tenant_id).await?;
+    if keys::list(&mut tx, tenant_id).await?.len() >= MAX_KEYS {
+        return Err(Reason::Conflict.because(format!("There are {MAX_KEYS} keys already. Revoke one first.")));
+    }
+    tx.insert(&key).await?;
+    tx.commit().await?;
+    Ok((key, token.into()))
+}
+
+pub async fn revoke(app: &App, tenant: Option<TenantId>, id: KeyId) -> Result<()> {
+    let c = &mut app.db.conn();
+    let key = c.get::<ApiKey>(id).await?.filter(|key| key.tenant_id == tenant);
+    c.delete(&key.ok_or_else(|| Reason::NotFound.because("There is no such key."))?).await
+}

@@ -1,0 +1,103 @@
+//! How much work there is, how late it is, and how that has gone over time.
+
+use std::time::Duration;
+
+use strum::VariantArray;
+
+use super::Conn;
+use super::column::record;
+use crate::jobs::{LEASE, Queue};
+use crate::{Result, Timestamp};
+
+pub const SAMPLE_INTERVAL: Duration = Duration::from_secs(15);
+
+#[derive(Clone, Debug)]
+pub struct Load {
+    pub queue: Queue,
+    /// Work that is due and not finished with. For `dns`, that is checks.
+    pub due: i64,
+    /// How long the oldest of it has been due.
+    pub lag: Duration,
+    pub running: i64,
+    pub scheduled: i64,
+    pub failed: i64,
+}
+
+pub async fn by_queue(c: &mut Conn, now: Timestamp) -> Result<Vec<Load>> {
+    let sql = "SELECT queue, CASE WHEN state IN ('running', 'failed') THEN state WHEN ready_at <= $1 THEN 'due' ELSE 'later' END,
+                      count(*), min(ready_at)
+               FROM tasks WHERE state IN ('waiting', 'queued', 'running', 'failed') GROUP BY 1, 2";
+    let groups: Vec<(String, String, i64, Timestamp)> = c.all(sql, &[&now]).await?;
+    let sql =
+        "SELECT count(*), min(next_check_at) FROM domain_checks WHERE due_at <= $2 AND next_check_at <= $1";
+    let checks: (i64, Option<Timestamp>) = c.one(sql, &[&now, &(now + LEASE)]).await?;
+    let load = |&queue: &Queue| {
+        let group =
+            |state: &str| groups.iter().find(|group| group.0 == queue.to_string() && group.1 == state);
+        let count = |state: &str| group(state).map_or(0, |group| group.2);
+        let (due, oldest) =
+            if queue == Queue::Dns { checks } else { (count("due"), group("due").map(|group| group.3)) };
+        let lag = now.since(oldest.unwrap_or(now));
+        Load {
+            queue,
+            due,
+            lag,
+            running: count("running"),
+            scheduled: count("later"),
+            failed: count("failed"),
+        }
+    };
+    Ok(Queue::VARIANTS.iter().map(load).collect())
+}
+
+pub async fn domains_by_status(c: &mut Conn) -> Result<Vec<(String, i64)>> {
+    c.all("SELECT status, count(*) FROM domains GROUP BY status", &[]).await
+}
+
+record! {
+    Sample in "queue_samples" {
+        at: Timestamp,
+        depth: i64,
+        lag_ms: i64,
+        /// Attempts and checks, by all workers together.
+        finished: i64,
+    }
+}
+
+/// Every worker adds what it has `finished` to the sample for the present interval.
+pub async fn add_sample(c: &mut Conn, finished: i64, now: Timestamp) -> Result<()> {
+    let loads = by_queue(c, now).await?;
+    let at = Timestamp(now.0 - now.0 % SAMPLE_INTERVAL.as_millis() as i64);
+    let depth: i64 = loads.iter().map(|load| load.due).sum();
+    let lag = loads.iter().map(|load| load.lag.as_millis() as i64).max().unwrap_or(0);
+    let sql = "INSERT INTO queue_samples VALUES ($1, $2, $3, $4)
+               ON CONFLICT (at) DO UPDATE SET depth = $2, lag_ms = $3, finished = queue_samples.finished + $4";
+    c.run(sql, &[&at, &depth, &lag, &finished]).await.map(drop)
+}
+
+pub async fn samples(c: &mut Conn, since: Timestamp) -> Result<Vec<Sample>> {
+    c.all("FROM queue_samples WHERE at >= $1 ORDER BY at", &[&since]).await
+}
+
+pub struct LiveWorker {
+    /// Host and process id.
+    pub name: String,
+    pub queues: Vec<String>,
+    pub last_seen: Timestamp,
+}
+
+/// The processes whose heartbeats are recent enough that their jobs are still theirs.
+pub async fn live_workers(c: &mut Conn, now: Timestamp) -> Result<Vec<LiveWorker>> {
+    let mut workers: Vec<LiveWorker> = Vec::new();
+    for (runner, queue, last_seen) in super::queue::workers(c, now - Duration::from_secs(18)).await? {
+        let name = runner.split('/').next().unwrap_or_default();
+        match workers.iter_mut().find(|worker| worker.name == name) {
+            Some(worker) => {
+                worker.queues.extend((!worker.queues.contains(&queue)).then_some(queue));
+                worker.last_seen = worker.last_seen.max(last_seen);
+            }
+            None => workers.push(LiveWorker { name: name.into(), queues: vec![queue], last_seen }),
+        }
+    }
+    Ok(workers)
+}

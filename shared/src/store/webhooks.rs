@@ -1,0 +1,54 @@
+use super::Conn;
+use crate::jobs::Job;
+use crate::model::event::{Event, EventView};
+use crate::model::webhook::{Webhook, WebhookDelivery};
+use crate::model::{DeliveryId, Page, TenantId, WebhookId};
+use crate::{Result, Timestamp};
+
+/// A tenant's, or the platform's.
+pub async fn list(c: &mut Conn, tenant: Option<TenantId>) -> Result<Vec<Webhook>> {
+    c.all(
+        "FROM webhooks WHERE tenant_id = $1 OR (tenant_id IS NULL AND $1 IS NULL) ORDER BY created_at, id",
+        &[&tenant],
+    )
+    .await
+}
+
+/// Queues `event` for each webhook that wants it, in the event's own transaction.
+pub(super) async fn fan_out(tx: &mut Conn, event: &Event) -> Result<()> {
+    // The lock keeps a webhook's deletion from failing this transaction.
+    let sql = format!(
+        "FROM webhooks WHERE tenant_id = $1 OR tenant_id IS NULL {}",
+        tx.dialect("", "FOR KEY SHARE")
+    );
+    for webhook in tx
+        .all::<Webhook>(&sql, &[&event.tenant_id])
+        .await?
+        .iter()
+        .filter(|webhook| webhook.wants(&event.kind))
+    {
+        let delivery = WebhookDelivery {
+            id: DeliveryId::generate(),
+            webhook_id: webhook.id,
+            event_id: event.id,
+            event_type: event.kind.clone(),
+            body: super::to_json(&EventView::of(event)),
+            delivered_at: None,
+            created_at: event.created_at,
+        };
+        tx.insert(&delivery).await?;
+        tx.enqueue(Job::DeliverWebhook { delivery: delivery.id }, None);
+    }
+    Ok(())
+}
+
+/// Newest first.
+pub async fn deliveries(c: &mut Conn, webhook: WebhookId, page: Page) -> Result<Vec<WebhookDelivery>> {
+    let sql =
+        "FROM webhook_deliveries WHERE webhook_id = $1 ORDER BY created_at DESC, id DESC LIMIT $2 OFFSET $3";
+    c.all(sql, &[&webhook, &page.size, &page.offset()]).await
+}
+
+pub async fn mark_delivered(c: &mut Conn, id: DeliveryId, now: Timestamp) -> Result<()> {
+    c.run("UPDATE webhook_deliveries SET delivered_at = $2 WHERE id = $1", &[&id, &now]).await.map(drop)
+}

@@ -1,0 +1,148 @@
+//! Tries each service that the settings name, changing nothing, and says what to fix.
+
+use hickory_proto::rr::RecordType;
+use tenantry_shared::config::Edge;
+use tenantry_shared::model::text::listed;
+use tenantry_shared::rules::address::is_permitted;
+use tenantry_shared::store::load;
+use tenantry_shared::{App, Reason, Result, Timestamp};
+
+use crate::dns::Lane;
+use crate::edge::{caddy, cloudflare};
+use crate::mail::Smtp;
+use crate::net::{self, Target};
+use crate::survey::Survey;
+
+pub enum Finding {
+    Fine(String),
+    /// It works, or is not set up, and is worth knowing.
+    Note(String),
+    /// What is wrong, and what to do.
+    Fault(String, &'static str),
+}
+
+pub async fn examine(app: &App) -> Result<Vec<(&'static str, Finding)>> {
+    let survey = Survey::new(app.config.clone())?;
+    let mut findings = vec![("database", database(app).await)];
+    if matches!(findings[0].1, Finding::Fine(_)) {
+        findings.push(("workers", workers(app).await?));
+    }
+    findings.push(("resolver", resolver(app, &survey).await));
+    findings.push(("target", target(app, &survey).await));
+    findings.push(("edge", edge(app, &net::service_client(&survey.trust)?).await));
+    findings.push(("smtp", smtp(app, &survey).await?));
+    Ok(findings)
+}
+
+async fn database(app: &App) -> Finding {
+    match app.db.ready().await {
+        Ok(()) => Finding::Fine("it answers, and its schema is up to date".into()),
+        Err(cause) if cause.reason() == Reason::Unavailable => Finding::Fault(
+            "it cannot be reached".into(),
+            "Start it, or correct the host and port in DATABASE_URL.",
+        ),
+        Err(cause) => Finding::Fault(cause.to_string(), "Check DATABASE_URL, and run `tenantry migrate`."),
+    }
+}
+
+async fn workers(app: &App) -> Result<Finding> {
+    let (c, now) = (&mut app.db.conn(), Timestamp::now());
+    let (live, loads) = (load::live_workers(c, now).await?, load::by_queue(c, now).await?);
+    let untaken: Vec<_> = loads
+        .iter()
+        .map(|load| load.queue.to_string())
+        .filter(|queue| live.iter().all(|w| !w.queues.contains(queue)))
+        .collect();
+    Ok(match live.len() {
+        0 => Finding::Note("none is running; start `tenantry` or `tenantry worker`".into()),
+        _ if !untaken.is_empty() => {
+            Finding::Fault(format!("none takes {}", listed(untaken)), "Add those to some worker's --queues.")
+        }
+        count => Finding::Fine(format!("{count} running, and every queue is taken")),
+    })
+}
+
+async fn resolver(app: &App, survey: &Survey) -> Finding {
+    let name = app.config.domains.cname_target.as_deref().unwrap_or(&app.config.domains.base);
+    match survey.dns.recurse(name, RecordType::A, Lane::Urgent).await {
+        Ok(_) => Finding::Fine("it answers".into()),
+        Err(why) => Finding::Fault(
+            why,
+            "Set TENANTRY_DNS_RESOLVERS to a recursive resolver that this machine can reach.",
+        ),
+    }
+}
+
+async fn target(app: &App, survey: &Survey) -> Finding {
+    let (config, network) = (&app.config.domains, &app.config.network);
+    if !config.has_target() {
+        return Finding::Fault(
+            "customers have nowhere to point their domains".into(),
+            "Set TENANTRY_CNAME_TARGET or TENANTRY_EDGE_IPS.",
+        );
+    }
+    let addresses = survey.dns.edge_addresses(Lane::Urgent).await.addresses;
+    if addresses.is_empty() {
+        return Finding::Fault(
+            "TENANTRY_CNAME_TARGET has no address".into(),
+            "Give it A or AAAA records that lead to your edge.",
+        );
+    }
+    let private: Vec<_> = addresses.iter().filter(|ip| !is_permitted(**ip, &network.allowed)).collect();
+    let Ok(target) = Target::check(addresses.clone(), network) else {
+        return Finding::Fault(
+            format!("{} is not public, so it will not be probed", listed(private)),
+            "Use a public address, or list it in TENANTRY_ALLOW_NETWORKS.",
+        );
+    };
+    match target.connect(network.tls_port).await {
+        Ok(_) => {
+            Finding::Fine(format!("{} takes connections on port {}", listed(addresses), network.tls_port))
+        }
+        Err(why) => Finding::Fault(why, "Start the edge, open its firewall, or correct TENANTRY_TLS_PORT."),
+    }
+}
+
+async fn edge(app: &App, http: &reqwest::Client) -> Finding {
+    if let Some(client) = cloudflare::Client::new(app, http) {
+        return match client.try_credentials().await {
+            Ok(()) => Finding::Fine("Cloudflare accepts the token for the zone".into()),
+            Err(trouble) => Finding::Fault(
+                trouble.to_string(),
+                "The token needs the permission SSL and Certificates: Edit on that zone.",
+            ),
+        };
+    }
+    match &app.config.edge {
+        Edge::Caddy(config) => match caddy::Admin::new(http, config).routes().await {
+            Ok(_) => Finding::Fine(format!("Caddy has the server `{}`", config.server)),
+            Err(trouble) => Finding::Fault(
+                trouble.to_string(),
+                "Start Caddy from deploy/caddy.json, or correct that setting.",
+            ),
+        },
+        Edge::CaddyOnDemand => Finding::Note(format!(
+            "Caddy must ask {}/api/caddy/ask, which cannot be seen from here",
+            app.config.web.local_url()
+        )),
+        _ => {
+            Finding::Note("domains are verified and probed only; set TENANTRY_EDGE to provision them".into())
+        }
+    }
+}
+
+async fn smtp(app: &App, survey: &Survey) -> Result<Finding> {
+    let Some(url) = &app.config.mail.smtp else {
+        return Ok(Finding::Note("mail is written to files; set TENANTRY_SMTP_URL to send it".into()));
+    };
+    Ok(match Smtp::new(url, &survey.trust)?.connect().await {
+        Ok(connection) if connection.is_encrypted() => Finding::Fine("it lets us in, over TLS".into()),
+        Ok(_) => {
+            Finding::Note("it lets us in, without TLS; add ?tls=required unless it is on this machine".into())
+        }
+        Err(refusal) => Finding::Fault(
+            refusal.reason,
+            "Check the host, port, login and `tls` option in TENANTRY_SMTP_URL.",
+        ),
+    })
+}

@@ -1,0 +1,84 @@
+//! Posts one event to one webhook, under the same address guard as the TLS probe.
+
+use std::time::Duration;
+
+use hyper::body::Bytes;
+use hyper::{Request, Response, StatusCode};
+use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::DeliveryId;
+use tenantry_shared::model::webhook::{Webhook, WebhookDelivery, signature};
+use tenantry_shared::store::webhooks;
+use tenantry_shared::{Error, Result, Timestamp, metrics};
+use url::{Host, Position, Url};
+
+use crate::Worker;
+use crate::attempt::persist;
+use crate::dns::Lane;
+use crate::net::{self, Target};
+
+const CALL_LIMIT: Duration = Duration::from_secs(15);
+
+pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
+    let (app, c) = (&worker.app, &mut worker.app.db.conn());
+    let Some(delivery) = c.get::<WebhookDelivery>(id).await?.filter(|d| d.delivered_at.is_none()) else {
+        return Ok(Outcome::Done);
+    };
+    let Some(webhook) = c.get::<Webhook>(delivery.webhook_id).await? else { return Ok(Outcome::Done) };
+    let (url, secret) = (
+        Url::parse(&webhook.url).map_err(Error::internal)?,
+        app.keys.open(&Webhook::secret_place(webhook.id), &webhook.secret)?,
+    );
+    let (message_id, seconds) = (delivery.event_id.to_string(), Timestamp::now().seconds());
+    let request = Request::post(&url[Position::BeforePath..Position::AfterQuery])
+        .header("host", &url[Position::BeforeHost..Position::AfterPort])
+        .header("user-agent", net::USER_AGENT)
+        .header("content-type", "application/json")
+        .header("webhook-id", &message_id)
+        .header("webhook-timestamp", seconds)
+        .header("webhook-signature", signature(&secret, &message_id, seconds, &delivery.body)?)
+        .body(delivery.body.into())
+        .map_err(Error::internal)?;
+    let timed = async {
+        tokio::time::timeout(CALL_LIMIT, post(worker, &url, request))
+            .await
+            .map_err(|_| "it did not answer in time".to_owned())?
+    };
+    // Neither the address nor the reply's body is stored: either may hold a secret.
+    Ok(match metrics::outside("webhook", timed).await {
+        Ok(reply) if reply.status().is_success() => {
+            persist(|| async { webhooks::mark_delivered(&mut app.db.conn(), id, Timestamp::now()).await })
+                .await?;
+            Outcome::Done
+        }
+        Ok(reply) if reply.status() == StatusCode::GONE => {
+            Outcome::Fail("the endpoint answered 410 Gone".into())
+        }
+        Ok(reply) => Outcome::Retry {
+            error: format!("the endpoint answered {}", reply.status()),
+            after: net::retry_after(reply.headers()),
+        },
+        Err(why) => Outcome::retry(format!("the endpoint could not be reached: {why}")),
+    })
+}
+
+async fn post(
+    worker: &Worker,
+    url: &Url,
+    request: Request<http_body_util::Full<Bytes>>,
+) -> Result<Response<Bytes>, String> {
+    let (name, addresses) = match url.host().ok_or("it has no host")? {
+        Host::Domain(name) => (
+            name.to_owned(),
+            worker.survey.dns.addresses_of(name.trim_end_matches('.'), Lane::Routine).await?,
+        ),
+        Host::Ipv4(ip) => (ip.to_string(), vec![ip.into()]),
+        Host::Ipv6(ip) => (ip.to_string(), vec![ip.into()]),
+    };
+    let target = Target::check(addresses, &worker.app.config.network)
+        .map_err(|_| "it does not lead to a public address")?;
+    let stream = target.connect(url.port_or_known_default().unwrap_or(443)).await?;
+    match url.scheme() {
+        "https" => net::exchange(worker.survey.trust.connect(&name, stream).await?, request).await,
+        _ => net::exchange(stream, request).await,
+    }
+}
