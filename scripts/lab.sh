@@ -77,3 +77,13 @@ start_postgres() {
   cat "$postgres_folder/log" >&2
   exit 1
 }
+
+# Copies a folder with a package.json to a place under target/, and installs its packages there.
+need_node_packages() {
+  mkdir -p "$2"
+  if ! cmp -s "$1/package.json" "$2/installed.json"; then
+    cp "$1/package.json" "$2"
+    (cd "$2" && npm install --silent --no-audit --no-fund && cp package.json installed.json)
+  fi
+  cp "$1"/*.mjs "$2"
+}

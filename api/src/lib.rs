@@ -54,7 +54,7 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
         app,
     }));
     tokio::select! {
-        () = serve(listener, router(&api), stop) => {}
+        () = http::server::serve_with_streams(listener, router(&api), api.app.config.web.max_streams, stop) => {}
         () = api.feeds.run() => {}
     }
     Ok(())

@@ -92,7 +92,7 @@ async fn from_first_run_to_a_live_domain_without_a_reload(db: Kind) {
     browser.sees("mail delivered").await;
     inspect_everywhere(&browser, "members").await;
     for (tab, words) in [
-        ("Activity", "Bot claimed"),
+        ("Activity", "bot claimed"),
         ("Settings", "Branding"),
         ("Domains", "Live"),
         ("Tenants", "corner-bakery"),

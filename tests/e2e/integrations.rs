@@ -166,12 +166,10 @@ async fn schemathesis_finds_no_5xx_and_no_undescribed_response(db: Kind) {
             "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance",
         ]);
         // These three answer 501 by contract.
-        command.args([
-            "--exclude-name-regex",
-            "storefront/(catalog|checkout|orders)",
-            "--phases",
-            "examples,coverage,fuzzing",
-        ]);
+        for reserved in ["catalog", "checkout", "orders/{orderId}"] {
+            command.args(["--exclude-path", &format!("/api/storefront/{reserved}")]);
+        }
+        command.args(["--phases", "examples,coverage,fuzzing"]);
         command
             .args(["--header", &format!("Authorization: Bearer {}", admin.token.as_ref().unwrap())])
             .args(selection);

@@ -95,6 +95,15 @@ impl Edge {
         }
     }
 
+    /// Has Caddy issue certificates itself, since it orders only about one a second from an ACME server.
+    pub async fn restart_with_own_ca(&mut self) {
+        self.config["apps"]["tls"]["automation"]["policies"][0]["issuers"] =
+            json!([{ "module": "internal" }]);
+        self.restart().await;
+        std::fs::copy(self.folder.path().join("storage/pki/authorities/local/root.crt"), self.root_file())
+            .unwrap();
+    }
+
     /// Caddy comes back with its starting configuration only.
     pub async fn restart(&mut self) {
         self.caddy = None;

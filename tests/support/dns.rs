@@ -22,6 +22,9 @@ pub const PORT: u16 = 5353;
 pub const EDGE_HOST: u8 = 10;
 pub const SERVER_HOSTS: [u8; 2] = [53, 55];
 const RESOLVER_HOST: u8 = 54;
+/// A zone whose one nameserver never answers.
+pub const SILENT: &str = "silent.test";
+const SILENT_HOST: u8 = 66;
 const ZONES: [&str; 5] = ["test", "lab.test", CUSTOMER, "other.test", "third.test"];
 const BOTH_SERVERS: &str = "@ NS ns1.lab.test.\n@ NS ns2.lab.test.";
 
@@ -29,6 +32,8 @@ pub struct Dns {
     pub block: Block,
     servers: Vec<Mutex<Process>>,
     resolver: Option<Process>,
+    /// It hears every query for [`SILENT`].
+    pub silent_server: tokio::net::UdpSocket,
     /// Each server's records and serial for each zone.
     zones: Mutex<BTreeMap<(usize, String), (String, u32)>>,
     folder: tempfile::TempDir,
@@ -46,7 +51,16 @@ impl Dns {
 
     async fn start_with(signed: Option<&str>) -> Self {
         let (block, folder) = (Block::new(), tempfile::tempdir().unwrap());
-        let mut dns = Self { block, servers: Vec::new(), resolver: None, zones: Mutex::default(), folder };
+        let silent_server = tokio::net::UdpSocket::bind(block.at(SILENT_HOST, PORT)).await.unwrap();
+        let void = block.ip(SILENT_HOST);
+        let mut dns = Self {
+            block,
+            silent_server,
+            servers: Vec::new(),
+            resolver: None,
+            zones: Mutex::default(),
+            folder,
+        };
         let [ns1, ns2] = SERVER_HOSTS.map(|host| block.ip(host));
         let delegations: String = ZONES[1..]
             .iter()
@@ -57,10 +71,12 @@ impl Dns {
             for zone in ZONES {
                 let records = match zone {
                     "test" => format!(
-                        "{delegations}ns1.lab A {ns1}\nns2.lab A {ns2}\n{}",
+                        "{delegations}silent NS void.lab\nns1.lab A {ns1}\nns2.lab A {ns2}\n{}",
                         signed.unwrap_or_default()
                     ),
-                    "lab.test" => format!("ns1 A {ns1}\nns2 A {ns2}\nedge A {}", dns.edge_ip()),
+                    "lab.test" => {
+                        format!("ns1 A {ns1}\nns2 A {ns2}\nvoid A {void}\nedge A {}", dns.edge_ip())
+                    }
                     _ => String::new(),
                 };
                 dns.write(server, zone, |old| *old = records);
@@ -108,6 +124,10 @@ impl Dns {
             format!("stub-zone:\n name: \"{zone}\"\n stub-addr: {ns1}@{PORT}\n stub-addr: {ns2}@{PORT}\n")
         };
         let stubs: String = ZONES.iter().chain(&["."]).map(stub).collect();
+        let stubs = format!(
+            "{stubs}stub-zone:\n name: \"{SILENT}\"\n stub-addr: {}@{PORT}\n",
+            self.block.ip(SILENT_HOST)
+        );
         let modules = if anchor.is_empty() { "iterator" } else { "validator iterator" };
         let config = format!(
             "server:\n interface: {}@{PORT}\n outgoing-interface: 127.0.0.1\n do-ip6: no\n username: \"\"\n chroot: \"\"\n \

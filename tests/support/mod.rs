@@ -5,6 +5,7 @@
 pub mod browser;
 pub mod caddy;
 pub mod certificates;
+pub mod chaos;
 pub mod client;
 pub mod cloudflare;
 pub mod database;

@@ -52,11 +52,14 @@ async fn run(worker: &Worker, task: &Task) -> Outcome {
     };
     tracing::debug!("job started");
     let guarded = AssertUnwindSafe(jobs::run(worker, &job, task)).catch_unwind();
-    let outcome = match tokio::time::timeout(ATTEMPT_LIMIT, guarded).await {
-        Ok(Ok(Ok(outcome))) => outcome,
-        Ok(Ok(Err(cause))) => Outcome::retry(cause),
-        Ok(Err(_)) => Outcome::retry("the job panicked"),
-        Err(_) => Outcome::retry(format!("no result within {} seconds", ATTEMPT_LIMIT.as_secs())),
+    // The limit comes first, so that a process that was paused past its lease takes no further step.
+    let outcome = tokio::select! {
+        biased;
+        () = tokio::time::sleep(ATTEMPT_LIMIT) => Outcome::retry(format!("no result within {} seconds", ATTEMPT_LIMIT.as_secs())),
+        ended = guarded => match ended {
+            Ok(result) => result.unwrap_or_else(Outcome::retry),
+            Err(_) => Outcome::retry("the job panicked"),
+        },
     };
     metrics::attempt(job.kind(), (&outcome).into());
     match &outcome {

@@ -134,6 +134,15 @@ impl Session {
         self.call(teloxide::requests::Requester::get_webhook_info(&self.0)).await
     }
 
+    /// Leaves any other webhook alone. Returns whether it deleted one.
+    pub async fn delete_own_webhook(&self, bot: BotId) -> Result<bool, Trouble> {
+        let ours = matches!(Hook::of(&self.webhook().await?, bot), Hook::Ours);
+        if ours {
+            self.call(teloxide::requests::Requester::delete_webhook(&self.0)).await?;
+        }
+        Ok(ours)
+    }
+
     /// Asking from `offset` confirms the updates before it.
     pub async fn updates(&self, offset: Option<i64>, timeout: u64) -> Result<Vec<Value>, Trouble> {
         self.call_within(

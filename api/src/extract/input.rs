@@ -7,7 +7,7 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::header;
 use axum::http::request::Parts;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use futures::StreamExt;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
@@ -18,6 +18,10 @@ use tenantry_shared::{Error, Reason, Result};
 const MAX_BODY_BYTES: usize = 1024 * 1024;
 const BODY_TIME_LIMIT: Duration = Duration::from_secs(10);
 const MAX_DEPTH: usize = 32;
+/// Every ordinary request fits in this, and so is never refused for want of room.
+const SMALL_BODY_BYTES: usize = 32 * 1024;
+/// Bounds the memory that slow senders of large bodies can hold.
+static LARGE_BODIES: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(32);
 
 /// A body that has not been read yet, so that a caller who is refused costs no memory.
 pub struct Body<T>(Request, PhantomData<fn() -> T>);
@@ -51,14 +55,26 @@ pub async fn read(request: Request) -> Result<Bytes> {
     if announced.is_some_and(|length| length > 4 * MAX_BODY_BYTES) {
         return Err(too_large());
     }
-    match tokio::time::timeout(BODY_TIME_LIMIT, Limited::new(request.into_body(), MAX_BODY_BYTES).collect())
-        .await
-    {
-        Ok(Ok(body)) => Ok(body.to_bytes()),
-        Ok(Err(cause)) if cause.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(_)) => Err(Reason::Malformed.because("The body ended early.")),
-        Err(_) => Err(Reason::RequestTimeout.because("The body did not arrive within 10 seconds.")),
-    }
+    let collect = async {
+        let (mut frames, mut bytes, mut place) = (request.into_body().into_data_stream(), Vec::new(), None);
+        while let Some(frame) = frames.next().await {
+            let frame = frame.map_err(|_| Reason::Malformed.because("The body ended early."))?;
+            if bytes.len() + frame.len() > MAX_BODY_BYTES {
+                return Err(too_large());
+            }
+            if bytes.len() + frame.len() > SMALL_BODY_BYTES && place.is_none() {
+                let busy = |_| {
+                    Reason::Unavailable
+                        .because("Too many large bodies are arriving at once. Try again in a moment.")
+                };
+                place = Some(LARGE_BODIES.try_acquire().map_err(busy)?);
+            }
+            bytes.extend_from_slice(&frame);
+        }
+        Ok(bytes.into())
+    };
+    let slow = |_| Reason::RequestTimeout.because("The body did not arrive within 10 seconds.");
+    tokio::time::timeout(BODY_TIME_LIMIT, collect).await.map_err(slow)?
 }
 
 fn parse_json(bytes: &[u8]) -> Result<Value> {

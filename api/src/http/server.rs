@@ -14,14 +14,31 @@ use tower::ServiceExt;
 /// For a request's headers to arrive, and so also how long an idle connection is kept.
 const HEADER_LIMIT: Duration = Duration::from_secs(15);
 const MAX_HEADER_BYTES: usize = 64 * 1024;
+/// Besides those for streams. Further ones wait in the kernel's queue.
+const MAX_CONNECTIONS: usize = 4096;
 /// Longer than any request may take.
 const DRAIN_LIMIT: Duration = Duration::from_secs(20);
 /// After `accept` fails, which is mostly for want of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToken) {
+    serve_with_streams(listener, router, 0, stop).await;
+}
+
+pub(crate) async fn serve_with_streams(
+    listener: TcpListener,
+    router: Router,
+    streams: usize,
+    stop: CancellationToken,
+) {
     let connections = TaskTracker::new();
-    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+    let next = async || {
+        while connections.len() >= MAX_CONNECTIONS + streams {
+            tokio::time::sleep(ACCEPT_PAUSE).await;
+        }
+        listener.accept().await
+    };
+    while let Some(accepted) = stop.run_until_cancelled(next()).await {
         let (stream, peer) = match accepted {
             Ok(accepted) => accepted,
             Err(cause) => {

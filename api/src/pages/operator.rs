@@ -135,6 +135,12 @@ struct Jobs<'a> {
     pager: Pager,
 }
 
+impl Jobs<'_> {
+    fn shows(&self, state: &str) -> bool {
+        self.state == state
+    }
+}
+
 async fn jobs(State(api): State<Api>, Operator(visitor): Operator, query: Query<Filters>) -> Reply<Response> {
     let (shell, filters) = (Shell::new(&api, &visitor, "jobs"), query.parse()?);
     let page = page(filters.page, ("", None), PAGE_SIZE, PAGE_SIZE)?;

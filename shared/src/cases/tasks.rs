@@ -46,7 +46,14 @@ pub async fn finish(app: &App, claimed: &Task, outcome: Outcome) -> Result<()> {
     let mut tx = app.db.begin().await?;
     let current = tx.get_locked::<Task>(claimed.id).await?;
     let ours = |task: &Task| task.runs_started == claimed.runs_started && task.state == TaskState::Running;
-    let Some(mut task) = current.filter(ours) else { return Ok(()) };
+    let cancelled = current.as_ref().is_some_and(|task| task.state == TaskState::Cancelled);
+    let Some(mut task) = current.filter(ours) else {
+        // This attempt may have created a hostname after its successor found none to delete.
+        if let (Ok(job @ Job::SyncCloudflare { .. }), false) = (claimed.job(), cancelled) {
+            tx.enqueue(job, None);
+        }
+        return tx.commit().await;
+    };
     let now = Timestamp::now();
     task.runs_finished = task.runs_started;
     match &outcome {

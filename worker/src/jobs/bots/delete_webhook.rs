@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use teloxide::requests::Requester;
 use tenantry_shared::Result;
 use tenantry_shared::cases::bot_steps;
 use tenantry_shared::jobs::{Job, Outcome};
@@ -12,7 +11,7 @@ use tenantry_shared::model::task::TaskState;
 use tenantry_shared::store::{bots, tasks};
 
 use crate::Worker;
-use crate::telegram::{Hook, Trouble};
+use crate::telegram::Trouble;
 
 const TURN: Duration = Duration::from_millis(500);
 
@@ -27,11 +26,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         return Ok(Outcome::Wait(TURN));
     }
     let session = worker.telegram.with_token(&app.keys.open(&BotRemoval::place(id), &removal.token)?);
-    let deleted = async {
-        let ours = matches!(Hook::of(&session.webhook().await?, id), Hook::Ours);
-        if ours { session.call(session.requests().delete_webhook()).await.map(|_| true) } else { Ok(false) }
-    };
-    match deleted.await {
+    match session.delete_own_webhook(id).await {
         Ok(false) | Err(Trouble::BadToken) => {}
         // A new registration of the same bot may have set its own webhook just before we deleted.
         Ok(true) => {

@@ -22,7 +22,12 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         .set_webhook(url)
         .secret_token(secret.expose_secret())
         .allowed_updates([AllowedUpdate::Message]);
-    match session.call(request).await {
+    let result = session.call(request).await;
+    // The bot was removed meanwhile, and its clean-up may have looked before this call landed.
+    if app.db.conn().get::<tenantry_shared::model::bot::Bot>(id).await?.is_none() {
+        session.delete_own_webhook(id).await.ok();
+    }
+    match result {
         Ok(_) => {
             bot_steps::step_done(app, &bot, |bot, now| bot.webhook_set_at = now).await.map(|()| Outcome::Done)
         }

@@ -1,0 +1,51 @@
+//! Each benchmark measures Tenantry and its yardstick in one run, and prints the figures.
+//! Run them through `scripts/bench`. docs/performance.md has the methods and the current results.
+
+#[path = "../tests/support/mod.rs"]
+mod support;
+
+mod latency;
+mod measure;
+mod recovery;
+mod scale;
+mod seed;
+mod serving;
+mod throughput;
+
+use support::Kind;
+
+const NAMES: &str = "live mail pickup checks workers reads streams idle scale neighbours rush recovery";
+
+#[tokio::main]
+async fn main() {
+    let words: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let (databases, mut names): (Vec<_>, Vec<_>) =
+        words.iter().map(String::as_str).partition(|word| ["sqlite", "postgres"].contains(word));
+    if names.is_empty() {
+        names = NAMES.split(' ').collect();
+    }
+    for name in names {
+        for (db, label) in [(Kind::Sqlite, "sqlite"), (Kind::Postgres, "postgres")] {
+            if !databases.is_empty() && !databases.contains(&label) {
+                continue;
+            }
+            println!("\n== {name}, {label}");
+            match name {
+                "live" => latency::live(db).await,
+                "mail" => latency::mail(db).await,
+                "pickup" => latency::pickup(db).await,
+                "checks" => throughput::checks(db).await,
+                "workers" => throughput::workers(db).await,
+                "rush" => throughput::rush(db).await,
+                "reads" => serving::reads(db).await,
+                "streams" => serving::streams(db).await,
+                "idle" => serving::idle(db).await,
+                "scale" => scale::pending(db).await,
+                "neighbours" => scale::neighbours(db).await,
+                "recovery" => recovery::times(db).await,
+                "faults" => recovery::faults(db).await,
+                other => panic!("there is no benchmark `{other}`; choose from: {NAMES} faults"),
+            }
+        }
+    }
+}

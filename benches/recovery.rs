@@ -1,0 +1,83 @@
+//! How soon things are right again after a failure, and the long fault run.
+
+use std::time::Instant;
+
+use rustix::process::Signal;
+
+use crate::support::caddy::Edge;
+use crate::support::chaos::{Plan, Run};
+use crate::support::mail::Smtp;
+use crate::support::*;
+
+pub async fn times(db: Kind) {
+    let (dns, smtp) = (Dns::start().await, Smtp::start("plain").await);
+    let (mut edge, server) =
+        (Edge::start(&dns, "caddy").await, (db == Kind::Postgres).then(database::Server::start));
+    let settings =
+        server.iter().fold(dns.settings(), |settings, server| settings.with("DATABASE_URL", server.url()));
+    let mut stack = Stack::start(db, settings.and(smtp.settings()).and(edge.settings())).await;
+    let tenant = stack.tenant("shop").await;
+    dns.point("shop").await;
+    let claim = tenant.add("shop.customer.test").await;
+    claim.goes_live().await;
+    let began = Instant::now();
+    edge.restart().await;
+    edge.await_serving("shop.customer.test", true).await;
+    println!("Caddy restarted empty, and served again after {:.1?}", began.elapsed());
+
+    for (signal, address) in [(Signal::KILL, "killed@people.test"), (Signal::TERM, "drained@people.test")] {
+        smtp.script(json!({ "after-data": 120 }));
+        tenant.invite(address).await.is(201);
+        smtp.inbox.nth(1, address).await;
+        let (mut worker, began) = (stack.workers.remove(0), Instant::now());
+        worker.signal(signal);
+        worker.ended().await;
+        let ended = began.elapsed();
+        smtp.script(json!({}));
+        stack.start_worker(&[]).await;
+        smtp.inbox.nth(2, address).await;
+        let name = if signal == Signal::KILL { "SIGKILL" } else { "SIGTERM" };
+        println!(
+            "{name} during a job that hangs: the worker ended after {ended:.1?}, and the job ran again after {:.1?}",
+            began.elapsed()
+        );
+    }
+    let Some(server) = server else { return };
+    server.crash();
+    let mut slowest = std::time::Duration::ZERO;
+    for _ in 0..5 {
+        let began = Instant::now();
+        tenant.owner.get(&tenant.path).await.is(503);
+        slowest = slowest.max(began.elapsed());
+    }
+    server.restart();
+    let began = Instant::now();
+    until(async || tenant.invite("after@people.test").await.status, |status| *status == 201).await;
+    smtp.inbox.nth(1, "after@people.test").await;
+    println!(
+        "PostgreSQL down: 503 within {slowest:.1?}; a new mail was accepted and sent {:.1?} after its return",
+        began.elapsed()
+    );
+}
+
+/// `FAULT_SEED` chooses the run.
+pub async fn faults(db: Kind) {
+    let seed = std::env::var("FAULT_SEED").map_or(7, |seed| seed.parse().expect("FAULT_SEED is a number"));
+    let (plan, began) =
+        (Plan { seed, db, cloudflare: db == Kind::Sqlite, operations: 10_000, kills: 200 }, Instant::now());
+    let mut run = Run::through(&plan).await;
+    let (sent, accepted) = run.operations();
+    println!(
+        "seed {seed}: {sent} operations ({accepted} accepted) in {:.0?}\nfaults: {:#?}",
+        began.elapsed(),
+        run.faults
+    );
+    let (audit, took) = run.settle().await;
+    println!(
+        "settled after {took:.0?}, with {} failed jobs\narrivals and repeats: {:?}",
+        audit.failed_jobs, audit.arrivals
+    );
+    assert_eq!(audit.violations, [""; 0]);
+    run.prove_the_audit().await;
+    println!("no violations; the audit then caught all five planted faults");
+}

@@ -1,0 +1,129 @@
+//! A seeded fault run: callers use the API while processes die and services misbehave, and
+//! afterwards an audit compares what was promised with what everything really holds.
+//!
+//! The seed fixes the choice of operations and faults. Their timing is the machine's.
+
+mod audit;
+mod callers;
+mod faults;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+pub use audit::Audit;
+use callers::Promises;
+
+use super::caddy::Edge;
+use super::client::Tenant;
+use super::cloudflare::Cloudflare;
+use super::mail::Smtp;
+use super::receiver::Receiver;
+use super::telegram::Telegram;
+use super::{Dns, Kind, Stack, any_port, database, dns, json, pause};
+
+const WORKERS: usize = 3;
+const ZONES: [&str; 3] = ["customer.test", "other.test", "third.test"];
+const CALLERS: usize = 6;
+/// Covers a lease, and the back-off after a run of failures.
+const SETTLE_LIMIT: Duration = Duration::from_mins(6);
+
+pub struct Plan {
+    pub seed: u64,
+    pub db: Kind,
+    pub cloudflare: bool,
+    /// The run goes on until it has had both.
+    pub operations: usize,
+    pub kills: usize,
+}
+
+/// What the faults stop and start.
+struct Processes {
+    stack: Stack,
+    caddy: Option<Edge>,
+    smtp: Smtp,
+    postgres: Option<database::Server>,
+}
+
+struct Services {
+    dns: Dns,
+    cloudflare: Cloudflare,
+    telegram: Telegram,
+    receiver: Receiver,
+}
+
+pub struct Run {
+    processes: Processes,
+    services: Services,
+    promises: Promises,
+    pub faults: std::collections::BTreeMap<&'static str, usize>,
+}
+
+impl Run {
+    pub async fn through(plan: &Plan) -> Self {
+        let (mut processes, services, tenants) = set_up(plan).await;
+        let enough_faults = AtomicBool::new(false);
+        let calling = async {
+            let callers = (0..CALLERS).map(|n| {
+                let (tenant, zone) = (&tenants[n % ZONES.len()], ZONES[n % ZONES.len()]);
+                callers::call(n, plan, tenant, zone, &services.telegram, &enough_faults)
+            });
+            futures::future::join_all(callers).await.into_iter().fold(Promises::default(), Promises::and)
+        };
+        let callers_done = AtomicBool::new(false);
+        let calling = async { (calling.await, callers_done.store(true, Ordering::Relaxed)).0 };
+        let (promises, faults) = tokio::join!(
+            calling,
+            faults::inflict(plan, &mut processes, &services, &enough_faults, &callers_done)
+        );
+        Self { processes, services, promises, faults }
+    }
+
+    /// Audits until nothing is amiss or time is up. Nothing is nudged along.
+    pub async fn settle(&self) -> (Audit, Duration) {
+        let began = Instant::now();
+        loop {
+            let audit = self.audit().await;
+            if audit.violations.is_empty() || began.elapsed() > SETTLE_LIMIT {
+                return (audit, began.elapsed());
+            }
+            pause(1500).await;
+        }
+    }
+
+    /// Operations sent, and those of them that were accepted.
+    pub fn operations(&self) -> (usize, usize) {
+        (self.promises.sent, self.promises.accepted)
+    }
+}
+
+async fn set_up(plan: &Plan) -> (Processes, Services, Vec<Tenant>) {
+    let (dns, smtp) = (Dns::start().await, Smtp::start("plain").await);
+    for zone in ZONES {
+        dns.publish_in(zone, &format!("* CNAME {}.", dns::EDGE)).await;
+    }
+    let (cloudflare, telegram) = (Cloudflare::start().await, Telegram::start().await);
+    cloudflare.account().validates_at_once = true;
+    let receiver = Receiver::start(dns.block.at(30, any_port().port())).await;
+    let mut settings = dns.settings().and(smtp.settings()).and(telegram.settings()).with("LOG_LEVEL", "warn");
+    let mut caddy = None;
+    if plan.cloudflare {
+        settings = settings.and(cloudflare.settings()).with("CLOUDFLARE_CALL_LIMIT", "200/1s");
+    } else {
+        let edge = caddy.insert(Edge::prepare(&dns, "caddy").await);
+        edge.restart_with_own_ca().await;
+        settings = settings.and(edge.settings());
+    }
+    let postgres = (plan.db == Kind::Postgres).then(database::Server::start);
+    let settings =
+        postgres.iter().fold(settings, |settings, server| settings.with("DATABASE_URL", server.url()));
+    let mut stack = Stack::api_only(plan.db, settings).await;
+    for _ in 0..WORKERS {
+        stack.start_worker(&[]).await;
+    }
+    stack.admin().await.post("/api/webhooks", json!({ "url": receiver.url() })).await.is(201);
+    let mut tenants = Vec::new();
+    for n in 0..ZONES.len() {
+        tenants.push(stack.tenant(&format!("shop-{n}")).await);
+    }
+    (Processes { stack, caddy, smtp, postgres }, Services { dns, cloudflare, telegram, receiver }, tenants)
+}
