@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use argon2::Argon2;
-use argon2::password_hash::{PasswordHasher, PasswordVerifier, phc::PasswordHash};
+use argon2::password_hash::phc::{Output, ParamsString, PasswordHash, Salt};
+use argon2::{Algorithm, Argon2, Block, Params, Version};
 use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::Semaphore;
 
@@ -13,6 +13,9 @@ use crate::{Error, Reason, Result};
 static HASHING: Semaphore = Semaphore::const_new(2);
 /// Hashing and waiting together. Beyond this a caller is refused at once rather than queued.
 static ADMITTED: Semaphore = Semaphore::const_new(64);
+/// glibc keeps freed allocations of up to 32 MiB, one or more for each thread that ever hashed.
+/// Asking for more than that gives the memory back at once, and the excess is never touched.
+const RESERVED_BLOCKS: usize = 33 * 1024;
 const MIN_CHARS: usize = 8;
 const MAX_CHARS: usize = 256;
 
@@ -48,16 +51,39 @@ impl NewPassword {
 
 pub async fn matches(password: SecretString, hash: Option<String>) -> Result<bool> {
     bounded(move || {
-        let right = PasswordHash::new(hash.as_deref().unwrap_or(&DECOY)).is_ok_and(|parsed| {
-            Argon2::default().verify_password(password.expose_secret().as_bytes(), &parsed).is_ok()
-        });
-        right && hash.is_some()
+        let right = verify_now(password.expose_secret(), hash.as_deref().unwrap_or(&DECOY));
+        right == Some(true) && hash.is_some()
     })
     .await
 }
 
 fn hash_now(password: &str) -> Result<String> {
-    Ok(Argon2::default().hash_password(password.as_bytes()).map_err(Error::internal)?.to_string())
+    let salt = Salt::new(&rand::random::<[u8; 16]>()).map_err(Error::internal)?;
+    let hash = PasswordHash {
+        algorithm: Algorithm::Argon2id.ident(),
+        version: Some(Version::V0x13.into()),
+        params: ParamsString::try_from(&Params::DEFAULT).map_err(Error::internal)?,
+        hash: Some(derive(password, &salt, Params::DEFAULT)?),
+        salt: Some(salt),
+    };
+    Ok(hash.to_string())
+}
+
+/// `None` if the stored hash cannot be read. Outputs compare in constant time.
+fn verify_now(password: &str, stored: &str) -> Option<bool> {
+    let stored = PasswordHash::new(stored).ok()?;
+    let derived = derive(password, stored.salt.as_ref()?, Params::try_from(&stored).ok()?).ok()?;
+    Some(derived == stored.hash?)
+}
+
+fn derive(password: &str, salt: &Salt, params: Params) -> Result<Output> {
+    let mut memory = Vec::with_capacity(RESERVED_BLOCKS);
+    memory.resize(params.block_count(), Block::new());
+    let mut output = [0; Params::DEFAULT_OUTPUT_LEN];
+    Argon2::from(params)
+        .hash_password_into_with_memory(password.as_bytes(), salt, &mut output, memory)
+        .map_err(Error::internal)?;
+    Output::new(&output).map_err(Error::internal)
 }
 
 async fn bounded<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
@@ -77,7 +103,8 @@ mod tests {
     #[tokio::test]
     async fn only_the_right_password_matches_and_a_flood_is_refused() {
         let hash = NewPassword::parse("correct horse").unwrap().hash().await.unwrap();
-        assert!(hash.starts_with("$argon2id$"));
+        assert!(hash.starts_with("$argon2id$v=19$m=19456,t=2,p=1$"));
+        argon2::PasswordVerifier::<str>::verify_password(&Argon2::default(), b"correct horse", &hash).unwrap();
         assert!(matches("correct horse".into(), Some(hash.clone())).await.unwrap());
         assert!(!matches("wrong".into(), Some(hash.clone())).await.unwrap());
         assert!(!matches("no account".into(), None).await.unwrap());

@@ -66,6 +66,6 @@ async fn slow_large_deep_and_many_requests_leave_the_api_standing() {
     let wide = format!("{{\"a\":[{}0]}}", "0,".repeat(500_000));
     let guesses = (0..100).map(|_| stack.anyone.try_log_in("nobody@people.test", "a guess"));
     assert!(futures::future::join_all(guesses).await.iter().all(|reply| [401, 503].contains(&reply.status)));
-    stack.anyone.raw("POST", "/api/auth/login", wide).await.says("email is required");
+    stack.anyone.raw("POST", "/api/auth/login", wide).await.says("more than 10000 values").is(413);
     assert!(stack.api.unwrap().is_running());
 }

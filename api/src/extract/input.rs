@@ -18,6 +18,8 @@ use tenantry_shared::{Error, Reason, Result};
 const MAX_BODY_BYTES: usize = 1024 * 1024;
 const BODY_TIME_LIMIT: Duration = Duration::from_secs(10);
 const MAX_DEPTH: usize = 32;
+/// A parsed value takes up to sixteen times the room of its text, and is held while its request runs.
+const MAX_VALUES: usize = 10_000;
 /// Every ordinary request fits in this, and so is never refused for want of room.
 const SMALL_BODY_BYTES: usize = 32 * 1024;
 /// Bounds the memory that slow senders of large bodies can hold.
@@ -86,7 +88,18 @@ fn parse_json(bytes: &[u8]) -> Result<Value> {
         return Err(Reason::Malformed.because("The body must be a JSON object."));
     }
     inspect(&value, "The body", 1)?;
+    if count(&value) > MAX_VALUES {
+        return Err(Reason::PayloadTooLarge.because(format!("The body holds more than {MAX_VALUES} values.")));
+    }
     Ok(value)
+}
+
+fn count(value: &Value) -> usize {
+    1 + match value {
+        Value::Array(items) => items.iter().map(count).sum(),
+        Value::Object(fields) => fields.values().map(count).sum(),
+        _ => 0,
+    }
 }
 
 /// PostgreSQL cannot store a NUL, so neither database is given one.

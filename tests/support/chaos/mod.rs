@@ -104,7 +104,7 @@ async fn set_up(plan: &Plan) -> (Processes, Services, Vec<Tenant>) {
     let (cloudflare, telegram) = (Cloudflare::start().await, Telegram::start().await);
     cloudflare.account().validates_at_once = true;
     let receiver = Receiver::start(dns.block.at(30, any_port().port())).await;
-    let mut settings = dns.settings().and(smtp.settings()).and(telegram.settings()).with("LOG_LEVEL", "warn");
+    let mut settings = dns.settings().and(smtp.settings()).and(telegram.settings());
     let mut caddy = None;
     if plan.cloudflare {
         settings = settings.and(cloudflare.settings()).with("CLOUDFLARE_CALL_LIMIT", "200/1s");
