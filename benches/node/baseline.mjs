@@ -69,7 +69,7 @@ async function pickup() {
   await sleep(1000);
   const waits = [];
   for (let n = 0; n < count; n += 1) {
-    await utils.addJob("mark");
+    await utils.addJob("mark", {});
     const committed = performance.now();
     await sleep(40 + Math.random() * 40);
     while (started.length <= n) await sleep(5);
