@@ -1,6 +1,6 @@
 //! How much gets done.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -52,9 +52,10 @@ pub async fn checks(db: Kind) {
     }
 }
 
-/// The questions being answered now, and how often one came while the same was.
+/// The questions being answered now with their queries' ids, and how often one came while the same
+/// was. A resend has the same id, and does not count.
 #[derive(Default)]
-struct Overlaps(HashSet<Vec<u8>>, usize);
+struct Overlaps(HashMap<Vec<u8>, [u8; 2]>, usize);
 
 /// Passes queries on to `server`, 50 ms late.
 async fn delay(at: SocketAddr, server: SocketAddr, overlaps: Arc<Mutex<Overlaps>>) -> Served {
@@ -66,7 +67,10 @@ async fn delay(at: SocketAddr, server: SocketAddr, overlaps: Arc<Mutex<Overlaps>
             tokio::spawn(async move {
                 {
                     let mut overlaps = overlaps.lock().unwrap();
-                    overlaps.1 += usize::from(!overlaps.0.insert(query[12..].to_vec()));
+                    let id = [query[0], query[1]];
+                    overlaps.1 += usize::from(
+                        overlaps.0.insert(query[12..].to_vec(), id).is_some_and(|other| other != id),
+                    );
                 }
                 pause(50).await;
                 let (back, mut reply) = (UdpSocket::bind(any_port()).await?, [0; 1500]);

@@ -30,7 +30,9 @@ const FIELDS: &[&str] = &[
 ];
 
 #[derive(clap::Args)]
-#[command(after_help = "Exits with 0 if all is well, 1 if there is a problem, and 2 if it could not check.")]
+#[command(
+    after_help = "Exits with 0 if all is well, 1 if there is a problem, and 2 for a bad name or setting."
+)]
 pub struct Options {
     host: String,
     /// Print JSON, with the fields of a domain record

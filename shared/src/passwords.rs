@@ -104,7 +104,8 @@ mod tests {
     async fn only_the_right_password_matches_and_a_flood_is_refused() {
         let hash = NewPassword::parse("correct horse").unwrap().hash().await.unwrap();
         assert!(hash.starts_with("$argon2id$v=19$m=19456,t=2,p=1$"));
-        argon2::PasswordVerifier::<str>::verify_password(&Argon2::default(), b"correct horse", &hash).unwrap();
+        argon2::PasswordVerifier::<str>::verify_password(&Argon2::default(), b"correct horse", &hash)
+            .unwrap();
         assert!(matches("correct horse".into(), Some(hash.clone())).await.unwrap());
         assert!(!matches("wrong".into(), Some(hash.clone())).await.unwrap());
         assert!(!matches("no account".into(), None).await.unwrap());

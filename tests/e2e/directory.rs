@@ -9,6 +9,9 @@ on_both!(
     init_needs_the_printed_token_and_shows_its_secret_once,
     each_admin_reaches_only_their_own_people,
     a_tenants_admin_changes_memberships_and_never_accounts,
+    a_platform_admin_deactivates_one_membership_or_the_account,
+    a_membership_given_unasked_does_not_outrank_ones_own,
+    blank_ids_count_as_absent_and_no_change_succeeds_falsely,
     organizations_form_a_tree_within_one_tenant,
     a_password_set_by_an_admin_ends_when_the_address_is_verified,
 );
@@ -126,6 +129,59 @@ async fn a_tenants_admin_changes_memberships_and_never_accounts(db: Kind) {
         (text(&profile["name"]), &profile["active"], text(&profile["role"])),
         ("home", &json!(true), "tenant_admin")
     );
+}
+
+async fn a_platform_admin_deactivates_one_membership_or_the_account(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (admin, home, colleague) =
+        (stack.admin().await, stack.tenant("home").await, stack.person("colleague").await);
+    let (away, path) = (home.owner.new_tenant("away").await, format!("/admin/users/{}", home.owner.id));
+    let key = away.owner.post(&away.at("api-keys"), json!({ "name": "Key" })).await.data();
+    stack
+        .anyone
+        .with_token(text(&key["token"]))
+        .put(&path, json!({ "active": false }))
+        .await
+        .says("must keep an owner");
+
+    admin.put(&path, json!({ "active": false, "tenantId": away.id })).await.is(200);
+    away.owner.get(&away.path).await.is(403);
+    admin.delete(&format!("/admin/tenants/{}", away.id)).await.is(200);
+    home.grant(&colleague, "owner").await;
+
+    admin.put(&path, json!({ "active": false })).await.is(200);
+    home.owner.get(&home.path).await.is(401);
+    colleague
+        .send("DELETE", &home.at("roles"), json!({ "userId": colleague.id, "role": "owner" }))
+        .await
+        .says("must keep an owner");
+}
+
+async fn a_membership_given_unasked_does_not_outrank_ones_own(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (stranger, person) = (stack.tenant("stranger").await, stack.person("person").await);
+    stranger.grant(&person, "owner").await;
+    let own = person.new_tenant("own").await;
+    person.post("/api/tenant/domain", json!({ "domain": "app.customer.test" })).await.is(200);
+    assert_eq!(person.get(&own.at("domains")).await.data()[0]["hostname"], "app.customer.test");
+}
+
+async fn blank_ids_count_as_absent_and_no_change_succeeds_falsely(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (admin, tenant, outsider) =
+        (stack.admin().await, stack.tenant("shop").await, stack.person("outsider").await);
+    admin.post("/admin/tenants", json!({ "name": "Short", "domain": "3m" })).await.is(201);
+    let top = unit(&admin, &tenant.id, "Top", Some("")).await;
+    sign_up(&admin, "plain", "user", &tenant.id, Some(" ")).await.is(201);
+    let lead =
+        sign_up(&admin, "lead", "org_admin", &tenant.id, Some(&top)).await.is(201)["user"]["id"].take();
+    for (person, change, words) in [
+        (text(&lead), json!({ "role": "org_admin", "organizationId": "" }), "is required for an org_admin"),
+        (text(&lead), json!({ "organizationId": "top" }), "organizationId must be a UUID"),
+        (&outsider.id, json!({ "role": "user", "tenantId": tenant.id }), "Invite them"),
+    ] {
+        admin.put(&format!("/admin/users/{person}"), change).await.says(words).is(400);
+    }
 }
 
 async fn organizations_form_a_tree_within_one_tenant(db: Kind) {

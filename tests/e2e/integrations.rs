@@ -107,6 +107,18 @@ async fn a_key_reaches_its_own_scope_until_it_is_revoked(db: Kind) {
 
     tenant.owner.delete(&tenant.at(&format!("api-keys/{}", text(&key["id"])))).await.is(200);
     scoped.get(&tenant.at("domains")).await.is(401);
+
+    // A key is no way back in for a maker who has lost the right to make one.
+    tenant.grant(&other.owner, "owner").await;
+    let kept = other.owner.post(&tenant.at("api-keys"), json!({ "name": "Kept" })).await.data();
+    tenant
+        .owner
+        .send("DELETE", &tenant.at("roles"), json!({ "userId": other.owner.id, "role": "owner" }))
+        .await
+        .is(200);
+    stack.anyone.with_token(text(&kept["token"])).get(&tenant.path).await.is(401);
+    stack.admin().await.put(&format!("/admin/users/{}", admin.id), json!({ "role": "user" })).await.is(200);
+    wide.get("/api/tenants").await.is(401);
 }
 
 /// `SCHEMATHESIS_EXAMPLES` sets how many requests it generates for each operation.

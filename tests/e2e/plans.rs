@@ -170,9 +170,14 @@ async fn an_admin_searches_moderates_and_reports_stats(db: Kind) {
     let stack = Stack::api_only(db, Settings::default()).await;
     let (admin, alpha) = (stack.admin().await, stack.active_tenant("alpha").await);
     stack.tenant("beta").await;
-    let pro = plan(&admin, "pro", json!({})).await;
+    let pro = plan(&admin, "go", json!({})).await;
     subscribe(&alpha, &pro).await.is(200);
+    admin.send("PATCH", &alpha.path, json!({ "displayName": "Alpha Żabka [*?] (a.b\\^)" })).await.is(200);
     for (query, expected) in [
+        ("search=żABKA", "alpha"),
+        ("search=%5B*%3F%5D+(a.b%5C%5E)", "alpha"),
+        ("search=a.pha", ""),
+        ("search=a*a", ""),
         ("", "beta alpha"),
         ("sort=store_name&order=asc", "alpha beta"),
         ("search=BETA%40people", "beta"),
@@ -194,11 +199,12 @@ async fn an_admin_searches_moderates_and_reports_stats(db: Kind) {
     let path = format!("/api/v1/admin/tenants/{}", alpha.id);
     assert_eq!(admin.get(&path).await.is(200)["stats"]["orders_count"], Value::Null);
     admin
-        .put(&format!("{path}/stats"), json!({ "orders_count": 128, "revenue_total": "15420.50" }))
+        .put(&format!("{path}/stats"), json!({ "orders_count": 128, "revenue_total": "15420.50", "storage_used_gb": 3.2000000001862645 }))
         .await
         .is(200);
     let detail = admin.get(&path).await.says(r#""revenue_total":15420.50"#).is(200);
-    assert_eq!([&detail["current_plan"]["slug"], &detail["domains"][0]["name"]], ["pro", "alpha.saas.test"]);
+    assert_eq!([&detail["current_plan"]["slug"], &detail["domains"][0]["name"]], ["go", "alpha.saas.test"]);
+    assert_eq!(detail["stats"]["storage_used_gb"], 3.2);
     admin
         .put(&format!("{path}/status"), json!({ "status": "suspended" }))
         .await
@@ -208,5 +214,16 @@ async fn an_admin_searches_moderates_and_reports_stats(db: Kind) {
         .await
         .is(200);
     assert_eq!(stopped["tenant"]["suspension_reason"], "Left");
+    assert_eq!(admin.get(&path).await.is(200)["subscription"]["status"], "cancelled");
+    alpha.owner.get(&alpha.v1("domains")).await.fails(403, "TENANT_INACTIVE");
+    stack.set_status(&alpha, "suspend").await;
     alpha.owner.get(&alpha.v1("domains")).await.fails(403, "TENANT_SUSPENDED");
+
+    let described = format!("/api/v1/admin/subscription-plans/{}", text(&pro));
+    for description in [json!("For shops"), Value::Null] {
+        assert_eq!(
+            admin.put(&described, json!({ "description": description })).await.is(200)["plan"]["description"],
+            description
+        );
+    }
 }

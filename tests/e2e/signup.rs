@@ -9,6 +9,7 @@ on_both!(
     registration_names_every_fault,
     a_scanner_confirms_nothing_and_any_live_link_works_twice,
     an_expired_link_offers_another,
+    an_unverified_registration_can_set_nothing_up,
     a_reset_reveals_nothing_works_once_and_logs_out_everywhere,
     verifying_an_address_shuts_out_whoever_signed_up_with_it_first,
 );
@@ -167,6 +168,16 @@ async fn a_scanner_confirms_nothing_and_any_live_link_works_twice(db: Kind) {
     anyone.get("/api/v1/tenants/verify/nonsense").await.fails(404, "INVALID_TOKEN");
     anyone.get("/api/auth/verify-email?token=nonsense").await.is(400);
     assert!(!(queued + &stack.dump().await + &stack.logs()).contains(first.token()));
+}
+
+async fn an_unverified_registration_can_set_nothing_up(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (tenant, accomplice) = (register(&stack, form("shop")).await, stack.person("accomplice").await);
+    let body = json!({ "userId": accomplice.id, "role": "owner", "email": accomplice.email, "hostname": "shop.customer.test", "name": "Key", "url": "https://hooks.customer.test", "botToken": "7:secret" });
+    for below in ["roles", "invitations", "domains", "api-keys", "webhooks", "telegram/bot"] {
+        tenant.owner.post(&tenant.at(below), body.clone()).await.fails(403, "TENANT_INACTIVE");
+    }
+    stack.anyone.get("/api/caddy/ask?domain=shop.saas.test").await.is(404);
 }
 
 async fn an_expired_link_offers_another(db: Kind) {

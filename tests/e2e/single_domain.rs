@@ -37,6 +37,7 @@ async fn each_rule_has_its_error(db: Kind) {
     assert!(
         text(&set(&other, "app.customer.test").await.is(200)["dns_instructions"]["message"]).contains("TXT")
     );
+    owner.post(DOMAIN, json!({ "domain": "app.customer.test", "contest": true })).await.says("TXT").is(200);
 }
 
 async fn a_domain_is_pending_then_failed_then_verified_then_replaced(db: Kind) {

@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
+use tenantry_shared::cases::domains::NewClaim;
 use tenantry_shared::cases::{domains, single_domain};
 use tenantry_shared::model::domain::{Domain, DomainStatus};
 use tenantry_shared::model::problem::{Code, Problem};
@@ -89,6 +90,8 @@ fn instructions(api: &Api, domain: &Domain) -> Option<Instructions> {
 struct ChosenDomain {
     #[schema(example = "app.example.com")]
     domain: String,
+    /// Open a rival claim if another tenant holds the name.
+    contest: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -109,12 +112,14 @@ async fn configure(
     body: Body<ChosenDomain>,
 ) -> Reply<Json<Configured>> {
     let tenant = single_domain::tenant_of(&api.app, &caller).await?;
-    let (app, hostname) = (api.app.clone(), single_domain::parse(&api.app, &body.json().await?.domain)?);
+    let (app, chosen) = (api.app.clone(), body.json().await?);
+    let hostname = single_domain::parse(&app, &chosen.domain)?;
+    let claim = NewClaim { contest: chosen.contest.unwrap_or(false), ..NewClaim::of(hostname) };
     // It has several steps, and must finish them even if the caller hangs up.
     let steps =
         trace::with_id(
             trace::current_id(),
-            async move { single_domain::configure(&app, tenant, hostname).await },
+            async move { single_domain::configure(&app, tenant, claim).await },
         );
     let domain = tokio::spawn(steps).await.map_err(Error::internal)??;
     let (status, dns_instructions) = (Verification::of(&domain), instructions(&api, &domain));

@@ -158,6 +158,20 @@ pub fn object<'de, T: DeserializeOwned, D: Deserializer<'de>>(from: D) -> Result
     fields.map(|fields| typed(Value::Object(fields)).map_err(inner)).transpose()
 }
 
+/// For an optional id or amount, which a form sends as `""` when it was left empty.
+pub fn unless_blank<'de, T: DeserializeOwned, D: Deserializer<'de>>(from: D) -> Result<Option<T>, D::Error> {
+    let given = Option::<Value>::deserialize(from)?;
+    let filled = given.filter(|value| value.as_str().is_none_or(|text| !text.trim().is_empty()));
+    filled.map(T::deserialize).transpose().map_err(serde::de::Error::custom)
+}
+
+/// As [`unless_blank`], in an update: absent keeps the value, and null or blank clears it.
+pub fn changed<'de, T: DeserializeOwned, D: Deserializer<'de>>(
+    from: D,
+) -> Result<Option<Option<T>>, D::Error> {
+    unless_blank(from).map(Some)
+}
+
 /// A blank value counts as absent.
 pub fn from_pairs<T: DeserializeOwned>(encoded: &[u8]) -> Result<T> {
     let mut kept = url::form_urlencoded::Serializer::new(String::new());

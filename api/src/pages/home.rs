@@ -67,7 +67,7 @@ async fn act(State(api): State<Api>, visitor: Visitor, posted: Posted) -> Reply<
             _ => {
                 let name = text::line("name", &posted.text("name"), MAX_NAME_CHARS)?;
                 let tenant = Tenant::new(
-                    Slug::parse("slug", &posted.text("slug"), MAX_SLUG_CHARS)?,
+                    Slug::parse("slug", &posted.text("slug"), 3..=MAX_SLUG_CHARS)?,
                     name,
                     TenantStatus::Active,
                     Timestamp::now(),

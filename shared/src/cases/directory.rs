@@ -99,6 +99,13 @@ pub async fn create(app: &App, reach: &Reach, new: NewPerson) -> Result<Entry> {
     Ok((user, member))
 }
 
+fn require_unit(rank: Option<Rank>, unit: Option<UnitId>) -> Result<()> {
+    if rank == Some(Rank::OrgAdmin) && unit.is_none() {
+        return Err(Error::invalid("organizationId", "is required for an org_admin"));
+    }
+    Ok(())
+}
+
 /// Stores `member` in `unit` and, if it is given, with `rank`.
 async fn place(
     tx: &mut Conn,
@@ -111,9 +118,7 @@ async fn place(
     if unit.is_some() && tx.get_optional::<Unit>(unit).await?.is_none_or(|unit| unit.tenant_id != tenant.id) {
         return Err(Error::invalid("organizationId", "is not an organization of this tenant"));
     }
-    if rank == Some(Rank::OrgAdmin) && unit.is_none() {
-        return Err(Error::invalid("organizationId", "is required for an org_admin"));
-    }
+    require_unit(rank, unit)?;
     membership.unit_admin =
         unit.is_some() && rank.map_or(membership.unit_admin, |rank| rank == Rank::OrgAdmin);
     membership.unit_id = unit;
@@ -183,7 +188,11 @@ async fn lock_memberships(
 pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) -> Result<Entry> {
     let mut tx = app.db.begin().await?;
     let mut user = accounts::lock_by_id(&mut tx, id).await?;
-    let found = lock_memberships(&mut tx, reach, id, change.tenant).await?.into_iter().next();
+    let mut memberships = lock_memberships(&mut tx, reach, id, change.tenant).await?.into_iter();
+    let found = memberships.next();
+    if found.is_none() && change.tenant.is_some() {
+        return Err(Error::invalid("tenantId", "names no tenant that this user is in. Invite them instead"));
+    }
     let present = Rank::of(&user, found.as_ref().map(|(member, _)| member));
     let rank = change.rank.filter(|rank| *rank != present);
     let own = reach.person == Some(id);
@@ -191,6 +200,9 @@ pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) 
     allow(!(own && change.active == Some(false)), "You cannot deactivate yourself.")?;
     if reach.platform {
         change_account(&mut tx, &mut user, &change, rank).await?;
+        for (_, mut other) in memberships {
+            members::name_an_acting_owner(&mut tx, &mut other).await?;
+        }
     }
     let Some((mut member, mut tenant)) = found else {
         if change.unit.flatten().is_some() || matches!(rank, Some(Rank::TenantAdmin | Rank::OrgAdmin)) {
@@ -204,17 +216,27 @@ pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) 
     let unit = change.unit.unwrap_or(member.membership.unit_id);
     reach.require_to_change(&member)?;
     reach.require_to_appoint(rank.unwrap_or(Rank::User), tenant.id, unit)?;
+    require_unit(change.rank, unit)?;
     if change.active == Some(true) && !member.membership.active {
         plans::require_seats(&mut tx, tenant.id, 1).await?;
     }
     let membership = &mut member.membership;
-    // A platform admin's "inactive" went to the account, and leaves the tenant its owner.
+    // A platform admin's "inactive" goes to the account or, with a tenant named, is applied below.
     membership.active =
         change.active.filter(|active| *active || !reach.platform).unwrap_or(membership.active);
     if change.name.is_some() {
         membership.name = change.name.filter(|_| !reach.platform);
     }
-    let member = place(&mut tx, &mut tenant, member, rank, unit).await?;
+    let mut member = place(&mut tx, &mut tenant, member, rank, unit).await?;
+    if !reach.platform && !member.membership.active && tenant.owner_id == Some(id) {
+        return Err(members::last_owner(&tenant));
+    }
+    // Even for the last owner, since a tenant cannot be deleted while they are active.
+    if reach.platform && change.tenant.is_some() && change.active == Some(false) {
+        member.membership.active = false;
+        tx.update(&member.membership).await?;
+        members::name_an_acting_owner(&mut tx, &mut tenant).await?;
+    }
     tx.commit().await?;
     Ok((user, Some(member)))
 }
@@ -227,7 +249,7 @@ async fn change_account(
 ) -> Result<()> {
     let was_admin = user.is_admin;
     user.name = change.name.clone().unwrap_or(user.name.clone());
-    user.active = change.active.unwrap_or(user.active);
+    user.active = change.active.filter(|_| change.tenant.is_none()).unwrap_or(user.active);
     user.is_admin = rank.map_or(user.is_admin, |rank| rank == Rank::MasterAdmin);
     tx.update(user).await?;
     if !user.active {

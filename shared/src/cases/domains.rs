@@ -193,7 +193,7 @@ pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> 
     if let Some(label) = app.config.domains.subdomain_label(name) {
         return Ok(store::tenants::by_subdomain(c, label)
             .await?
-            .is_some_and(|tenant| !tenant.status.is_stopped()));
+            .is_some_and(|tenant| tenants::require_running(&tenant).is_ok()));
     }
     Ok(store::domains::holder(c, name).await?.is_some_and(|(domain, tenant)| {
         let wanted =

@@ -9,7 +9,7 @@ use crate::model::tenant::Tenant;
 use crate::model::user::User;
 use crate::model::{GrantId, MembershipId, TenantId, UserId};
 use crate::store::{Conn, members};
-use crate::{App, Reason, Result, Timestamp};
+use crate::{App, Error, Reason, Result, Timestamp};
 
 pub async fn user(c: &mut Conn, id: UserId) -> Result<User> {
     c.get(id).await?.ok_or_else(|| Reason::UserNotFound.because("There is no user with that id."))
@@ -19,6 +19,7 @@ pub async fn user(c: &mut Conn, id: UserId) -> Result<User> {
 pub async fn grant(app: &App, tenant: TenantId, person: UserId, role: Role) -> Result<Grant> {
     let mut tx = app.db.begin().await?;
     let mut tenant = tenants::lock(&mut tx, tenant).await?;
+    tenants::require_verified(&tenant)?;
     user(&mut tx, person).await?;
     let (_, grant) = add_role(&mut tx, &mut tenant, person, role, JoinedVia::Request).await?;
     tx.commit().await?;
@@ -116,14 +117,25 @@ pub(super) async fn drop_roles(
 
 /// Refuses a change that has left the locked tenant without an owner, and keeps `owner_id` on one.
 pub(super) async fn keep_an_owner(tx: &mut Conn, tenant: &mut Tenant) -> Result<()> {
+    name_an_acting_owner(tx, tenant).await?;
     let Some(named) = tenant.owner_id else { return Ok(()) };
-    if members::find(tx, tenant.id, named).await?.is_some_and(|member| member.is_owner()) {
+    if members::find(tx, tenant.id, named).await?.is_some_and(|member| member.roles.contains(&Role::Owner)) {
         return Ok(());
     }
-    let successor = members::owners(tx, tenant.id).await?.into_iter().next().ok_or_else(|| {
-        Reason::LastOwner
-            .because(format!("{} must keep an owner. Make someone else an owner first.", tenant.name))
-    })?;
-    tenant.owner_id = Some(successor.id);
+    Err(last_owner(tenant))
+}
+
+pub(super) fn last_owner(tenant: &Tenant) -> Error {
+    Reason::LastOwner
+        .because(format!("{} must keep an owner. Make someone else an owner first.", tenant.name))
+}
+
+/// Moves the locked tenant's `owner_id` to an owner who can act, if the present one cannot and another can.
+pub(super) async fn name_an_acting_owner(tx: &mut Conn, tenant: &mut Tenant) -> Result<()> {
+    let owners: Vec<_> = members::owners(tx, tenant.id).await?.iter().map(|owner| owner.id).collect();
+    if owners.is_empty() || tenant.owner_id.is_some_and(|named| owners.contains(&named)) {
+        return Ok(());
+    }
+    tenant.owner_id = Some(owners[0]);
     tx.update(tenant).await
 }

@@ -54,7 +54,7 @@ pub async fn logout(app: &App, token: &str) -> Result<()> {
 pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
     let (c, hash) = (&mut app.db.conn(), hash_token(token));
     let caller = match super::keys::is_key(token) {
-        true => crate::store::keys::by_hash(c, &hash).await?.map(Caller::Key),
+        true => crate::store::keys::working(c, &hash).await?.map(Caller::Key),
         false => users::by_session(c, &hash, Timestamp::now()).await?.map(Caller::Person),
     };
     caller.ok_or_else(|| Reason::Unauthenticated.because("The token is unknown, expired or revoked."))

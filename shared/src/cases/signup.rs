@@ -5,6 +5,7 @@ use secrecy::SecretString;
 use super::sessions::lock_person;
 use super::{accounts, mail, tenants};
 use crate::model::link::{Link, Purpose};
+use crate::model::member::JoinedVia;
 use crate::model::tenant::{Tenant, TenantStatus};
 use crate::model::user::{Language, User};
 use crate::model::{Email, TenantId};
@@ -63,10 +64,9 @@ pub async fn register(app: &App, applicant: Applicant, tenant: Tenant) -> Result
     let hash = applicant.password_hash(app).await?;
     let mut tx = app.db.begin().await?;
     let user = applicant.account(&mut tx, &hash).await?;
-    let has_tenant = store::members::of_user(&mut tx, user.id)
-        .await?
-        .iter()
-        .any(|(_, tenant)| tenant.owner_id == Some(user.id));
+    let has_tenant = store::members::of_user(&mut tx, user.id).await?.iter().any(|(member, tenant)| {
+        tenant.owner_id == Some(user.id) && member.membership.joined_via == JoinedVia::Created
+    });
     let someone_elses = user.verified_at.is_some() && user.password_hash.as_ref() != Some(&hash);
     if has_tenant || someone_elses {
         return Err(Reason::UserExists.because("The email has already been taken.").at("email"));

@@ -38,8 +38,9 @@ pub fn parse(app: &App, text: &str) -> Result<Hostname> {
     }
 }
 
-/// Makes `hostname` the tenant's domain in place of the one that it had.
-pub async fn configure(app: &App, tenant: TenantId, hostname: Hostname) -> Result<Domain> {
+/// Makes the claim the tenant's domain in place of the one that it had.
+pub async fn configure(app: &App, tenant: TenantId, claim: NewClaim) -> Result<Domain> {
+    let hostname = claim.hostname.clone();
     let mut tx = app.db.begin().await?;
     let tenant = tenants::lock_running(&mut tx, tenant).await?;
     if let Some(pending) = store::domains::first_pending(&mut tx, tenant.id).await? {
@@ -52,7 +53,7 @@ pub async fn configure(app: &App, tenant: TenantId, hostname: Hostname) -> Resul
         let domain = domains::resume(app, &mut tx, &before).await?;
         return tx.commit().await.map(|()| domain);
     }
-    let mut domain = domains::insert(app, &mut tx, &tenant, NewClaim::of(hostname.clone())).await?;
+    let mut domain = domains::insert(app, &mut tx, &tenant, claim).await?;
     if app.config.edge.is_cloudflare() {
         tasks::commit_and_await(app, tx, Job::SyncCloudflare { hostname }).await?;
         domain = domains::get(app, tenant.id, domain.id).await?;

@@ -31,7 +31,7 @@ pub(super) async fn lock(tx: &mut Conn, id: TenantId) -> Result<Tenant> {
     tx.get_locked(id).await?.ok_or_else(not_found)
 }
 
-/// As [`lock`], for additions, which a stopped tenant may not make.
+/// As [`lock`], for additions, which a stopped or unverified tenant may not make.
 pub(super) async fn lock_running(tx: &mut Conn, id: TenantId) -> Result<Tenant> {
     let tenant = lock(tx, id).await?;
     require_running(&tenant)?;
@@ -55,10 +55,19 @@ pub(super) async fn lock_realm(tx: &mut Conn, tenant: Option<TenantId>) -> Resul
 }
 
 pub fn require_running(tenant: &Tenant) -> Result<()> {
-    match tenant.status.is_stopped() {
-        true => Err(Reason::TenantSuspended.because(format!("This tenant is {}.", tenant.status))),
-        false => Ok(()),
+    match tenant.status {
+        TenantStatus::Suspended => Err(Reason::TenantSuspended.because("This tenant is suspended.")),
+        TenantStatus::Cancelled => Err(Reason::TenantInactive.because("This tenant is cancelled.")),
+        _ => require_verified(tenant),
     }
+}
+
+/// Anyone can register under any address, so until it is verified they may set nothing up.
+pub(super) fn require_verified(tenant: &Tenant) -> Result<()> {
+    if tenant.status == TenantStatus::PendingEmailVerification {
+        return Err(Reason::TenantInactive.because("Verify the owner's email address first."));
+    }
+    Ok(())
 }
 
 pub async fn create(app: &App, tenant: Tenant, owner: Option<UserId>) -> Result<Tenant> {
@@ -169,8 +178,9 @@ pub async fn delete(app: &App, id: TenantId) -> Result<()> {
         .filter(|(member, user)| member.membership.active && user.active && !user.is_admin)
         .count();
     if active > 0 {
-        return Err(Reason::Conflict
-            .because(format!("Cannot delete a tenant with active users. Deactivate its {active} first.")));
+        return Err(Reason::Conflict.because(format!(
+            "Cannot delete a tenant with active users. It has {active}; deactivate them first."
+        )));
     }
     let mut claims = store::domains::current(&mut tx, id, i64::MAX).await?;
     claims.sort_by(|a, b| a.registrable.cmp(&b.registrable));

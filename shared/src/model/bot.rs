@@ -43,7 +43,7 @@ impl BotToken {
 }
 
 pub fn username(text: &str) -> Result<String> {
-    let name = text::trim(text).rsplit(['/', '@']).next().unwrap_or_default();
+    let name = text::trim(text).trim_end_matches('/').rsplit(['/', '@']).next().unwrap_or_default();
     let valid = (3..=32).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     valid
         .then(|| name.to_owned())

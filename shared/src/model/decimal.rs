@@ -39,12 +39,14 @@ impl<'de> Deserialize<'de> for Decimal {
         let parsed = match Value::deserialize(from)? {
             Value::String(text) => Self::parse(&text),
             Value::Number(number) => {
-                let text = number.to_string();
+                // Unlike JSON's own form, this one never has an exponent.
+                let float = number.as_f64().filter(|_| number.is_f64());
+                let text = float.map_or_else(|| number.to_string(), |float| float.to_string());
                 let digits = text.trim_start_matches(['0', '.']).chars().filter(char::is_ascii_digit).count();
-                if number.is_f64() && (digits > MAX_NUMBER_DIGITS || text.contains('e')) {
+                if float.is_some() && digits > MAX_NUMBER_DIGITS {
                     Err("must be sent as a string, because a JSON number cannot hold it exactly".into())
                 } else {
-                    Self::parse(text.strip_suffix(".0").unwrap_or(&text))
+                    Self::parse(&text)
                 }
             }
             _ => Err(COMPLAINT.into()),
@@ -69,9 +71,14 @@ mod tests {
             serde_json::from_str::<Decimal>(json).map(|amount| serde_json::to_string(&amount).unwrap())
         };
         let long = "12345678901234567890.123456789012345678";
-        for (given, kept) in
-            [("299", "299"), ("19.99", "19.99"), ("\" 007.50\"", "7.50"), (&format!("\"{long}\""), long)]
-        {
+        for (given, kept) in [
+            ("299", "299"),
+            ("19.99", "19.99"),
+            ("0.000001", "0.000001"),
+            ("5.0", "5"),
+            ("\" 007.50\"", "7.50"),
+            (&format!("\"{long}\""), long),
+        ] {
             assert_eq!(round_trip(given).unwrap(), kept);
         }
         for refused in ["-1", "\"1,5\"", "\".\"", "\"\"", "1e30", long, "true"] {

@@ -202,6 +202,9 @@ where
     Option<i64>: for<'a> Encode<'a, DB> + Type<DB>,
     Option<bool>: for<'a> Encode<'a, DB> + Type<DB>,
 {
+    // SQLite compiles a statement again on every run if a bare parameter could bear on its plan, as
+    // in a join or a LIMIT. A unary plus prevents that, and changes no value.
+    let sql = if DB::NAME == sqlx::Sqlite::NAME { sql.replace('$', "+$") } else { sql.to_owned() };
     params.iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, param| match param.value() {
         Value::Text(text) => query.bind(text),
         Value::Int(number) => query.bind(number),

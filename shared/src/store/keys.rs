@@ -3,8 +3,13 @@ use crate::Result;
 use crate::model::user::ApiKey;
 use crate::model::{TenantId, UserId};
 
-pub async fn by_hash(c: &mut Conn, token_hash: &str) -> Result<Option<ApiKey>> {
-    c.first("FROM api_keys WHERE token_hash = $1", &[&token_hash]).await
+/// A key works only while its maker could make it, so it is no way back in for someone who was removed.
+pub async fn working(c: &mut Conn, token_hash: &str) -> Result<Option<ApiKey>> {
+    let sql = "FROM api_keys JOIN users ON users.id = created_by
+        WHERE token_hash = $1 AND users.active AND (users.is_admin OR EXISTS (
+            SELECT 1 FROM memberships m JOIN role_grants ON membership_id = m.id
+            WHERE m.tenant_id = api_keys.tenant_id AND m.user_id = users.id AND m.active AND role = 'owner'))";
+    c.first(sql, &[&token_hash]).await
 }
 
 /// A tenant's, or the platform's.

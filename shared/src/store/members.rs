@@ -8,9 +8,10 @@ use crate::model::user::User;
 use crate::model::{MembershipId, TenantId, UserId};
 
 const WITH_ROLES: &str = "FROM memberships JOIN role_grants ON membership_id = memberships.id";
-/// Puts a person's default membership first, so that there is always exactly one.
-const DEFAULT_FIRST: &str =
-    "memberships.active DESC, coalesce(preferred_at, 0) DESC, memberships.created_at, memberships.id";
+/// Puts a person's default membership first, so that there is always exactly one. Those that somebody
+/// else gave them unasked come after those that they chose.
+const DEFAULT_FIRST: &str = "memberships.active DESC, coalesce(preferred_at, 0) DESC, joined_via = 'request',
+    memberships.created_at, memberships.id";
 
 /// `rest` must keep each membership's rows together.
 async fn with<T: FromRow>(c: &mut Conn, rest: &str, params: Params<'_>) -> Result<Vec<(Member, T)>> {

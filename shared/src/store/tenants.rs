@@ -25,17 +25,16 @@ pub struct Filter {
 
 /// A page of tenants, and how many there are in all.
 pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tenant>, i64)> {
+    let matches = c.dialect("GLOB", "~");
     let matching = format!(
         "FROM tenants LEFT JOIN users ON users.id = owner_id
          WHERE ($1 = '[]' OR status IN ({})) AND ($2 IS NULL OR kind = $2)
-           AND ($3 IS NULL OR lower(tenants.name) LIKE lower($3) ESCAPE '!'
-                OR slug LIKE lower($3) ESCAPE '!' OR email LIKE lower($3) ESCAPE '!')
+           AND ($3 IS NULL OR tenants.name {matches} $3 OR slug {matches} $3 OR email {matches} $3)
            AND ($4 IS NULL OR tenants.id IN (SELECT tenant_id FROM subscriptions WHERE plan_id = $4))",
         c.each_of_first_param()
     );
-    let literal =
-        |text: &String| format!("%{}%", text.replace('!', "!!").replace('%', "!%").replace('_', "!_"));
-    let (statuses, search) = (super::to_json(&filter.statuses), filter.search.as_ref().map(literal));
+    let (statuses, search) =
+        (super::to_json(&filter.statuses), filter.search.as_ref().map(|text| containing(c, text)));
     let params: [&dyn Param; _] =
         [&statuses, &filter.kind, &search, &filter.plan, &page.size, &page.offset()];
     let total = c.one(&format!("SELECT count(*) {matching}"), &params[..4]).await?;
@@ -47,6 +46,17 @@ pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tena
     let order = if filter.ascending { "ASC" } else { "DESC" };
     let sql = format!("{matching} ORDER BY {column} {order}, tenants.id {order} LIMIT $5 OFFSET $6");
     Ok((c.all(&sql, &params).await?, total))
+}
+
+/// A GLOB or a regular expression for `text` in any case. SQLite's own case folding knows only ASCII.
+fn containing(c: &Conn, text: &str) -> String {
+    let piece = |one: char| match one {
+        _ if one.is_alphabetic() => format!("[{one}{}{}]", one.to_lowercase(), one.to_uppercase()),
+        '*' | '?' | '[' => format!("[{one}]"),
+        _ if one.is_ascii_punctuation() => format!("{}{one}", c.dialect("", "\\")),
+        _ => one.into(),
+    };
+    format!("{any}{}{any}", text.chars().map(piece).collect::<String>(), any = c.dialect("*", ""))
 }
 
 pub async fn by_subdomain(c: &mut Conn, label: &str) -> Result<Option<Tenant>> {

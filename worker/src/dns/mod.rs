@@ -4,6 +4,7 @@ mod asker;
 mod cache;
 mod deep;
 mod resolver;
+mod udp;
 mod wire;
 mod zones;
 

@@ -10,11 +10,12 @@ use hickory_proto::op::{DnsRequest, DnsRequestOptions, Message, Query};
 use hickory_proto::rr::{Name, RecordType};
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::tcp::TcpClientStream;
-use hickory_resolver::net::udp::UdpClientStream;
-use hickory_resolver::net::xfer::DnsRequestSender;
+
 use hickory_resolver::net::{DnsHandle, NetError};
 use tenantry_shared::metrics;
 use tokio::sync::Semaphore;
+
+use super::udp::Sockets;
 
 /// Long enough for a few resends across the world, short enough that a fallback fits in a request's wait.
 const QUERY_LIMIT: Duration = Duration::from_millis(1200);
@@ -51,12 +52,12 @@ struct Server {
 pub struct Wire {
     per_server: usize,
     servers: Mutex<HashMap<SocketAddr, Arc<Server>>>,
-    runtime: TokioRuntimeProvider,
+    sockets: Sockets,
 }
 
 impl Wire {
     pub fn new(per_server: usize) -> Self {
-        Self { per_server, servers: Mutex::default(), runtime: TokioRuntimeProvider::new() }
+        Self { per_server, servers: Mutex::default(), sockets: Sockets::default() }
     }
 
     /// The error continues a sentence about the server.
@@ -84,9 +85,7 @@ impl Wire {
     }
 
     async fn exchange(&self, to: SocketAddr, request: DnsRequest) -> Result<Message, NetError> {
-        let builder = UdpClientStream::builder(to, self.runtime.clone()).with_os_port_selection(true);
-        let mut replies = builder.with_timeout(Some(QUERY_LIMIT)).build().send_message(request.clone());
-        let reply = replies.next().await.ok_or(NetError::Timeout)??.into_message();
+        let reply = Box::pin(self.sockets.exchange(to, &request, QUERY_LIMIT)).await?;
         if !reply.metadata.truncation {
             return Ok(reply);
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tenantry_shared::cases::units;
 use tenantry_shared::model::member::Unit;
-use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS, present};
+use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS};
 use tenantry_shared::model::{TenantId, UnitId, text};
 use tenantry_shared::rules::reach::{Rank, Reach};
 use tenantry_shared::{Reason, Result, Timestamp, store};
@@ -14,6 +14,7 @@ use utoipa_axum::routes;
 
 use super::Administers;
 use crate::contracts::single_domain::{Acknowledged, acknowledged};
+use crate::extract::input::{changed, unless_blank};
 use crate::extract::{Body, Ids};
 use crate::{Api, Reply, Routes};
 
@@ -69,6 +70,7 @@ struct UnitSaved {
 struct NewUnit {
     name: String,
     tenant_id: TenantId,
+    #[serde(default, deserialize_with = "unless_blank")]
     parent_org_id: Option<UnitId>,
     #[schema(value_type = Option<Object>)]
     settings: Option<Map<String, Value>>,
@@ -112,7 +114,7 @@ async fn in_path(api: &Api, reach: &Reach, rank: Rank, ids: &Ids) -> Result<Unit
 struct UnitChange {
     name: Option<String>,
     /// Null moves it to the top.
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, deserialize_with = "changed")]
     #[schema(value_type = Option<UnitId>)]
     parent_org_id: Change<UnitId>,
     #[schema(value_type = Option<Object>)]

@@ -100,8 +100,10 @@ async fn create(
     body: Body<NewDirectoryTenant>,
 ) -> Reply<(StatusCode, Json<TenantSaved>)> {
     let new = body.json().await?;
-    let (slug, name) =
-        (Slug::parse("domain", &new.domain, MAX_SLUG_CHARS)?, text::line("name", &new.name, MAX_NAME_CHARS)?);
+    let (slug, name) = (
+        Slug::parse("domain", &new.domain, 1..=MAX_SLUG_CHARS)?,
+        text::line("name", &new.name, MAX_NAME_CHARS)?,
+    );
     let mut tenant = Tenant::new(slug, name, TenantStatus::Active, Timestamp::now());
     tenant.brand.apply(&new.settings.unwrap_or_default())?;
     Ok((

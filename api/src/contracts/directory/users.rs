@@ -3,7 +3,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use tenantry_shared::cases::directory::{self, Entry, NewPerson, PersonChange};
-use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS, present};
+use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS};
 use tenantry_shared::model::{Email, TenantId, UnitId, UserId, text};
 use tenantry_shared::passwords::NewPassword;
 use tenantry_shared::rules::reach::Rank;
@@ -13,6 +13,7 @@ use utoipa_axum::routes;
 
 use super::Administers;
 use crate::contracts::single_domain::{Acknowledged, acknowledged};
+use crate::extract::input::{changed, unless_blank};
 use crate::extract::{Body, Ids, Person, Query};
 use crate::{Api, Reply, Routes};
 
@@ -67,7 +68,9 @@ struct NewUser {
     name: String,
     role: Rank,
     /// Optional for a `master_admin`.
+    #[serde(default, deserialize_with = "unless_blank")]
     tenant_id: Option<TenantId>,
+    #[serde(default, deserialize_with = "unless_blank")]
     organization_id: Option<UnitId>,
 }
 
@@ -132,11 +135,12 @@ async fn list(State(api): State<Api>, Administers(reach): Administers) -> Reply<
 struct UserChange {
     name: Option<String>,
     role: Option<Rank>,
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, deserialize_with = "changed")]
     #[schema(value_type = Option<UnitId>)]
     organization_id: Change<UnitId>,
     active: Option<bool>,
-    /// Which membership, for a user in several tenants.
+    /// Which membership, for a user in several tenants. Without it, a platform admin's `active` is the account's.
+    #[serde(default, deserialize_with = "unless_blank")]
     tenant_id: Option<TenantId>,
 }
 

@@ -114,6 +114,7 @@ struct NewOrganization {
     google_domain: Option<String>,
     /// Only addresses at `google_domain` can be invited.
     require_google_domain: Option<bool>,
+    #[serde(default, deserialize_with = "crate::extract::input::unless_blank")]
     country_code: Option<String>,
 }
 
@@ -148,7 +149,7 @@ async fn create(
         return Err(Error::invalid("name", "must have at least 2 characters").into());
     }
     let mut tenant = Tenant::new(
-        Slug::parse("slug", &new.slug, MAX_SLUG_CHARS)?,
+        Slug::parse("slug", &new.slug, 3..=MAX_SLUG_CHARS)?,
         name,
         TenantStatus::Active,
         Timestamp::now(),

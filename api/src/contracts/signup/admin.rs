@@ -32,7 +32,15 @@ struct StoreStats {
     products_count: Option<i64>,
     orders_count: Option<i64>,
     revenue_total: Option<Decimal>,
+    #[serde(default, deserialize_with = "rounded")]
     storage_used_gb: Option<Decimal>,
+}
+
+/// A size is mostly the result of a division, and unlike money it need not be exact.
+fn rounded<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<Decimal>, D::Error> {
+    let given = serde_json::Value::deserialize(from)?;
+    let short = given.as_f64().map_or(given, |size| ((size * 1e6).round() / 1e6).into());
+    Option::deserialize(short).map_err(serde::de::Error::custom)
 }
 
 impl From<Stats> for StoreStats {
@@ -59,7 +67,10 @@ struct StoreRecord {
 async fn record(api: &Api, tenant: Tenant) -> Result<StoreRecord> {
     let c = &mut api.app.db.conn();
     let owner: Option<User> = c.get_optional(tenant.owner_id).await?;
-    let subscription = store::plans::subscription(c, tenant.id).await?.map(SubscriptionRecord::of);
+    let mut subscription = store::plans::subscription(c, tenant.id).await?.map(SubscriptionRecord::of);
+    if let Some(subscription) = subscription.as_mut().filter(|_| tenant.status == TenantStatus::Cancelled) {
+        subscription.status = "cancelled";
+    }
     Ok(StoreRecord {
         summary: StoreSummary::of(&tenant, owner.map(|owner| owner.email)),
         current_plan: subscription.as_ref().map(|subscription| subscription.plan.clone()),

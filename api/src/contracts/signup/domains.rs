@@ -172,7 +172,7 @@ async fn add(
             let label = config.subdomain_label(&name).or((!name.contains('.')).then_some(&name));
             let label = label
                 .ok_or_else(|| Error::invalid("name", format!("must be one label under {}", config.base)))?;
-            (NewName::Platform(Slug::parse("name", label, MAX_SLUG_CHARS)?), "The subdomain was added.")
+            (NewName::Platform(Slug::parse("name", label, 3..=MAX_SLUG_CHARS)?), "The subdomain was added.")
         }
     };
     let name = site_names::add(&api.app, tenant.id, new, wanted.is_primary == Some(true)).await.map_err(
@@ -259,7 +259,7 @@ async fn change_subdomain(
     Store(tenant): Store,
     body: Body<WantedSubdomain>,
 ) -> Reply<Json<SubdomainChanged>> {
-    let slug = Slug::parse("subdomain", &body.json().await?.subdomain, MAX_SLUG_CHARS)?;
+    let slug = Slug::parse("subdomain", &body.json().await?.subdomain, 3..=MAX_SLUG_CHARS)?;
     let (old, tenant) = site_names::change_slug(&api.app, tenant.id, slug).await?;
     let (old_url, new_url) = (site_url(&api, &old), site_url(&api, &tenant.slug));
     let tenant = Renamed { subdomain: tenant.slug, subdomain_changed_at: tenant.slug_changed_at };

@@ -77,15 +77,11 @@ impl FromRequestParts<Api> for Store {
         api.count(Limit::TenantApi, scope.allow(Action::EditTenant)?).await?;
         if !scope.standing.platform_admin {
             cases::tenants::require_running(&scope.tenant)?;
-            match scope.tenant.status {
-                TenantStatus::PendingEmailVerification => {
-                    Err(Reason::TenantInactive.because("Verify your email address first."))
-                }
-                TenantStatus::Pending => {
-                    Err(Reason::TenantInactive.because("A platform admin has not activated this tenant yet."))
-                }
-                _ => Ok(()),
-            }?;
+            if scope.tenant.status == TenantStatus::Pending {
+                return Err(Reason::TenantInactive
+                    .because("A platform admin has not activated this tenant yet.")
+                    .into());
+            }
         }
         Ok(Self(scope.tenant))
     }

@@ -12,7 +12,7 @@ use utoipa_axum::routes;
 
 use super::{MAX_SLUG_CHARS, Operator, Store, site_url};
 use crate::error::ApiError;
-use crate::extract::input::in_range;
+use crate::extract::input::{changed, in_range};
 use crate::extract::{Body, Ids, Query};
 use crate::{Api, Reply, Routes};
 
@@ -116,7 +116,8 @@ pub struct SubscriptionRecord {
     id: SubscriptionId,
     tenant_id: TenantId,
     pub plan: PlanName,
-    status: &'static str,
+    /// `active`, or `cancelled` with its tenant.
+    pub status: &'static str,
     billing_cycle: Cycle,
     amount: Decimal,
     currency: String,
@@ -195,7 +196,9 @@ async fn list(State(api): State<Api>, _: Operator) -> Reply<Json<PlanList>> {
 struct PlanFields {
     name: Option<String>,
     slug: Option<String>,
-    description: Option<String>,
+    #[serde(default, deserialize_with = "changed")]
+    #[schema(value_type = Option<String>)]
+    description: Option<Option<String>>,
     price_monthly: Option<Decimal>,
     price_yearly: Option<Decimal>,
     currency: Option<String>,
@@ -213,10 +216,10 @@ impl PlanFields {
         }
         set(&mut plan.name, self.name, |name| text::line("name", &name, 100))?;
         set(&mut plan.slug, self.slug, |slug| {
-            Slug::parse("slug", &slug, MAX_SLUG_CHARS).map(|slug| slug.to_string())
+            Slug::parse("slug", &slug, 1..=MAX_SLUG_CHARS).map(|slug| slug.to_string())
         })?;
         set(&mut plan.description, self.description, |words| {
-            text::optional(Some(&words), |words| text::line("description", words, 1000))
+            text::optional(words.as_deref(), |words| text::line("description", words, 1000))
         })?;
         set(&mut plan.price_monthly, self.price_monthly, Ok)?;
         set(&mut plan.price_yearly, self.price_yearly, Ok)?;

@@ -122,7 +122,7 @@ async fn register(
     let checked = (
         text::line("store_name", &form.store_name, MAX_NAME_CHARS),
         Email::parse(&form.email),
-        Slug::parse("subdomain", &form.subdomain, MAX_SLUG_CHARS),
+        Slug::parse("subdomain", &form.subdomain, 3..=MAX_SLUG_CHARS),
         parse_word::<Language>(&form.language).map_err(|why| Error::invalid("language", why)),
         strong(&form.password),
     );

@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Removed, removed};
-use crate::extract::input::Paging;
+use crate::extract::input::{Paging, unless_blank};
 use crate::extract::{Body, Ids, Query, Scope};
 use crate::{Api, Reply, Routes};
 
@@ -71,6 +71,7 @@ pub struct Invitee {
     email: String,
     /// `member` if absent.
     role: Option<Role>,
+    #[serde(default, deserialize_with = "unless_blank")]
     unit_id: Option<UnitId>,
 }
 

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::Data;
+use crate::extract::input::unless_blank;
 use crate::extract::{Body, Scope};
 use crate::{Api, Reply, Routes};
 
@@ -64,6 +65,7 @@ struct WantedPolicy {
     default_rail: String,
     buyer_disclosure_mode: Option<String>,
     /// A decimal with up to 18 digits after the point.
+    #[serde(default, deserialize_with = "unless_blank")]
     #[schema(value_type = Option<String>)]
     escrow_required_above_amount: Option<Decimal>,
     escrow_required_for_categories: Option<Vec<String>>,

@@ -143,7 +143,7 @@ async fn create(
     }
     let owner =
         owner_user_id.or(own).ok_or_else(|| Error::invalid("ownerUserId", "is required with an API key"))?;
-    let slug = Slug::parse("slug", &slug, MAX_SLUG_CHARS)?;
+    let slug = Slug::parse("slug", &slug, 3..=MAX_SLUG_CHARS)?;
     let mut tenant = Tenant::new(slug, String::new(), TenantStatus::Pending, Timestamp::now());
     tenant.kind = kind.unwrap_or_default();
     TenantChange { display_name: Some(display_name), brand, features, locale_defaults, notifications: None }
