@@ -9,15 +9,18 @@ use tenantry_shared::model::event::Event;
 use tenantry_shared::store::signals::{self, Signal, Topic};
 use tenantry_shared::store::{domains, events};
 use tenantry_shared::{App, Reason, Result, cases};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, watch};
 
 pub const BATCH: usize = 200;
 /// How often a feed renews its watch on the tenant's domains.
 const WATCH_RENEWAL: Duration = Duration::from_secs(20);
 /// The newest domains that are considered for watching.
 const WATCH_CANDIDATES: i64 = 100;
+/// Listening to the database ends within this time of the last stream's end.
+const LINGER: Duration = Duration::from_secs(10);
 
 pub struct Feeds {
+    joined: Notify,
     app: App,
     open: Mutex<HashMap<TenantId, Weak<Feed>>>,
     places: Arc<Semaphore>,
@@ -41,13 +44,14 @@ pub struct Batch {
 impl Feeds {
     pub fn new(app: &App) -> Self {
         Self {
+            joined: Notify::new(),
             app: app.clone(),
             open: Mutex::default(),
             places: Arc::new(Semaphore::new(app.config.web.max_streams)),
         }
     }
 
-    /// Passes the database's signals on to the feeds. Never returns.
+    /// Passes the database's signals on to the feeds, while there are any. Never returns.
     pub async fn run(&self) {
         let bump = |feed: &Weak<Feed>| {
             feed.upgrade().map(|feed| feed.version.send_modify(|version| *version += 1)).is_some()
@@ -59,7 +63,18 @@ impl Feeds {
                 Signal::Job(_) | Signal::Unknown => open.retain(|_, feed| bump(feed)),
             }
         };
-        signals::listen(&self.app.db, Topic::Events, pass_on).await;
+        loop {
+            self.joined.notified().await;
+            let deserted = async {
+                while self.places.available_permits() < self.app.config.web.max_streams {
+                    tokio::time::sleep(LINGER).await;
+                }
+            };
+            tokio::select! {
+                () = signals::listen(&self.app.db, Topic::Events, &pass_on) => {}
+                () = deserted => {}
+            }
+        }
     }
 
     pub fn join(&self, tenant: TenantId) -> Result<(Arc<Feed>, OwnedSemaphorePermit)> {
@@ -81,6 +96,7 @@ impl Feeds {
             })
         });
         open.insert(tenant, Arc::downgrade(&feed));
+        self.joined.notify_one();
         Ok((feed, place))
     }
 }

@@ -70,7 +70,9 @@ pub async fn note_claim(c: &mut Conn, registrable: &str, tenant: TenantId) -> Re
 
 /// Whether the tenant has added at least `count` domains since `since`.
 pub async fn has_added(c: &mut Conn, tenant: TenantId, count: i64, since: Timestamp) -> Result<bool> {
-    let sql = "SELECT id FROM domains WHERE tenant_id = $1 AND created_at >= $2 LIMIT 1 OFFSET $3";
+    // The order keeps PostgreSQL on the index, where it would otherwise scan a large tenant's table.
+    let sql = "SELECT id FROM domains WHERE tenant_id = $1 AND created_at >= $2
+               ORDER BY created_at DESC LIMIT 1 OFFSET $3";
     Ok(c.first::<String>(sql, &[&tenant, &since, &(count - 1)]).await?.is_some())
 }
 

@@ -13,7 +13,7 @@ use crate::model::TenantId;
 
 const JOB_CHANNEL: &str = "apalis::job::insert";
 /// SQLite cannot notify, so its change counter is read this often. Reading it touches no table.
-const SQLITE_POLL: Duration = Duration::from_millis(50);
+const SQLITE_POLL: Duration = Duration::from_millis(70);
 const RECONNECT: Duration = Duration::from_millis(500);
 /// After this much silence the PostgreSQL connection is tested.
 const SILENCE: Duration = Duration::from_secs(20);
