@@ -53,9 +53,9 @@ pub async fn checks(db: Kind) {
 }
 
 /// The questions being answered now with their queries' ids, and how often one came while the same
-/// was. A resend has the same id, and does not count.
+/// was. A resend has the same id, and a check's second try goes to the other server; neither counts.
 #[derive(Default)]
-struct Overlaps(HashMap<Vec<u8>, [u8; 2]>, usize);
+struct Overlaps(HashMap<(SocketAddr, Vec<u8>), [u8; 2]>, usize);
 
 /// Passes queries on to `server`, 50 ms late.
 async fn delay(at: SocketAddr, server: SocketAddr, overlaps: Arc<Mutex<Overlaps>>) -> Served {
@@ -69,14 +69,14 @@ async fn delay(at: SocketAddr, server: SocketAddr, overlaps: Arc<Mutex<Overlaps>
                     let mut overlaps = overlaps.lock().unwrap();
                     let id = [query[0], query[1]];
                     overlaps.1 += usize::from(
-                        overlaps.0.insert(query[12..].to_vec(), id).is_some_and(|other| other != id),
+                        overlaps.0.insert((at, query[12..].to_vec()), id).is_some_and(|other| other != id),
                     );
                 }
                 pause(50).await;
                 let (back, mut reply) = (UdpSocket::bind(any_port()).await?, [0; 1500]);
                 back.send_to(&query, server).await?;
                 let length = back.recv(&mut reply).await?;
-                overlaps.lock().unwrap().0.remove(&query[12..]);
+                overlaps.lock().unwrap().0.remove(&(at, query[12..].to_vec()));
                 front.send_to(&reply[..length], peer).await
             });
         }

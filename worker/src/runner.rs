@@ -22,6 +22,9 @@ const SLOTS_PER_RUNNER: usize = 4;
 /// A dead worker's jobs are delivered again after `HEARTBEAT * MISSED_HEARTBEATS`.
 const HEARTBEAT: Duration = Duration::from_secs(6);
 const MISSED_HEARTBEATS: usize = 3;
+/// A draining runner stops polling its own queries, and may so keep SQLite's one writing connection
+/// from the attempts that it waits for. After this it is dropped, and they finish in their own tasks.
+const PARTING: Duration = Duration::from_secs(1);
 const ECHOES: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(300)];
 const LONGEST_RESTART_PAUSE: Duration = Duration::from_secs(4);
 
@@ -63,7 +66,11 @@ async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: Str
     while !worker.stop.is_cancelled() {
         let name = format!("{process}/{queue}/{:08x}", rand::random::<u32>());
         let began = std::time::Instant::now();
-        let ended = tokio::spawn(consume(worker.clone(), queue, slots, name, bell.clone())).await;
+        let mut runner = tokio::spawn(consume(worker.clone(), queue, slots, name, bell.clone()));
+        let Some(ended) = worker.stop.run_until_cancelled(&mut runner).await else {
+            tokio::time::timeout(PARTING, &mut runner).await.ok();
+            return runner.abort();
+        };
         if worker.stop.is_cancelled() {
             break;
         }
