@@ -19,7 +19,7 @@ pub async fn run(app: &App, Command::Create { email }: Command) -> anyhow::Resul
     let email = Email::parse(&email)?;
     let line = read_secret_line()?;
     let password = NewPassword::parse(line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']))?;
-    crate::roles::require_database(app).await?;
+    crate::database::require(app).await?;
     let admin = cases::sessions::create_admin(app, email, password).await?;
     println!("{} is a platform admin (user id {}).", admin.email, admin.id);
     Ok(())
@@ -43,7 +43,7 @@ fn read_secret_line() -> anyhow::Result<String> {
 }
 
 pub async fn rotate_key(app: &App) -> anyhow::Result<()> {
-    crate::roles::require_database(app).await?;
+    crate::database::require(app).await?;
     let keys = app.keys.for_rotation()?;
     let count = tenantry_shared::store::sealed::reseal(&mut app.db.conn(), &keys).await?;
     println!("Encrypted {count} secrets again. All are now under key {}.", keys.current_id());

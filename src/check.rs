@@ -6,8 +6,9 @@ use std::sync::Arc;
 use tenantry_shared::Timestamp;
 use tenantry_shared::config::{Config, Edge};
 use tenantry_shared::model::domain::{Domain, Mode, TXT_PREFIX};
-use tenantry_shared::model::domain_record::DomainRecord;
-use tenantry_shared::model::text::listed;
+use tenantry_shared::model::domain_record::{DnsSource, DomainRecord};
+use tenantry_shared::model::problem::Code;
+use tenantry_shared::model::wording::listed;
 use tenantry_shared::model::{Hostname, TenantId, parse_word};
 use tenantry_shared::rules::diagnosis::diagnose;
 use tenantry_shared::rules::lifecycle::{self, Occasion};
@@ -91,13 +92,15 @@ fn print(record: &DomainRecord) {
             record.dns.provider.map(|provider| format!(" ({})", provider.name)).unwrap_or_default();
         println!("  zone         {zone}, on {}{provider}", listed(&record.dns.nameservers));
     }
-    if record.dns.source == "resolver" {
+    if record.dns.source == DnsSource::Resolver {
         println!(
             "  source       a resolver, because the nameservers could not be asked; answers may be cached"
         );
     }
+    let asked = record.problems.iter().all(|problem| problem.code != Code::DnsUnreachable);
+    let nothing = if asked { "nothing" } else { "no answer; `tenantry doctor` tries the resolver" };
     for wanted in &record.records {
-        let seen = if wanted.observed.is_empty() { "nothing".into() } else { wanted.observed.join(", ") };
+        let seen = if wanted.observed.is_empty() { nothing.into() } else { wanted.observed.join(", ") };
         println!("  {:<12} {}: expected {}, found {seen}", wanted.kind, wanted.host, wanted.value);
     }
     println!("  routed       {}", if record.routed { "yes" } else { "no" });

@@ -6,7 +6,7 @@ use tenantry_shared::App;
 use tenantry_worker::doctor::{Finding, examine};
 
 pub async fn run(app: &App) -> anyhow::Result<ExitCode> {
-    crate::roles::migrate_sqlite(app).await?;
+    crate::database::migrate_sqlite(app).await?;
     let findings = examine(app).await?;
     for (part, finding) in &findings {
         match finding {

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use tenantry_shared::jobs::Queue;
 use tenantry_shared::model::task::{Task, TaskState};
-use tenantry_shared::model::text::excerpt;
+use tenantry_shared::model::wording::excerpt;
 use tenantry_shared::model::{Page, TaskId, parse_word};
 use tenantry_shared::store::tasks::{self, Filter};
 use tenantry_shared::{App, cases};
@@ -42,7 +42,7 @@ enum Command {
 }
 
 pub async fn run(app: &App, options: Options) -> anyhow::Result<()> {
-    crate::roles::require_database(app).await?;
+    crate::database::require(app).await?;
     let text = match options.command.unwrap_or(Command::List(options.listing)) {
         Command::List(Listing { state, queue, limit }) => table(
             &tasks::list(

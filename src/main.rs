@@ -2,8 +2,10 @@
 
 mod admin;
 mod check;
+mod database;
 mod demo;
 mod doctor;
+mod first_admin;
 mod jobs;
 mod logging;
 mod process;
@@ -64,6 +66,8 @@ enum Command {
 
 /// The status for a mistake in the settings, or a failure to do the job at all.
 const TROUBLE: u8 = 2;
+/// A database that has gone away must not hold up the exit.
+const CLOSE_LIMIT: std::time::Duration = std::time::Duration::from_secs(1);
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -103,6 +107,6 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Admin(command)) => admin::run(&app, command).await?,
         Some(Command::Demo(_) | Command::Check(_)) => unreachable!("handled above"),
     }
-    tokio::time::timeout(std::time::Duration::from_secs(1), app.db.close()).await.ok();
+    tokio::time::timeout(CLOSE_LIMIT, app.db.close()).await.ok();
     Ok(ExitCode::SUCCESS)
 }

@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 const STOP_LIMIT: Duration = Duration::from_secs(24);
 
 pub fn prepare() {
-    tenantry_shared::install_tls_provider();
+    tenantry_shared::tls::install_provider();
     // The usual soft limit of 1,024 files is too few for streams and DNS checks.
     let limit = rustix::process::getrlimit(Resource::Nofile);
     rustix::process::setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }).ok();

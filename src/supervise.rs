@@ -7,17 +7,20 @@ use tenantry_shared::config::Database;
 
 use tokio_util::sync::CancellationToken;
 
-use crate::process;
+use crate::{process, roles};
 
 /// A child that ends sooner than this could not start, and would not start again.
 const SETTLED: Duration = Duration::from_secs(5);
+/// The greeting has a link, so it waits until the API answers.
+const GREETING_POLL: Duration = Duration::from_millis(20);
+/// Keeps a child that is killed again and again from taking a core.
+const RESTART_PAUSE: Duration = Duration::from_millis(500);
 
 pub async fn run(app: &App) -> anyhow::Result<()> {
     let stop = process::stop_signal(false)?;
     app.db.migrate().await?;
     let address = app.config.web.listen;
-    std::net::TcpListener::bind(address)
-        .map_err(|cause| anyhow::anyhow!("cannot listen on {address} (PORT, TENANTRY_HOST): {cause}"))?;
+    roles::listen(address, roles::API_ADDRESS).await?;
     let greeting = greeting(app).await?;
     app.db.close().await;
     let greet = async {
@@ -25,7 +28,7 @@ pub async fn run(app: &App) -> anyhow::Result<()> {
             if tokio::net::TcpStream::connect(address).await.is_ok() {
                 return println!("{greeting}");
             }
-            tokio::time::sleep(Duration::from_millis(20)).await;
+            tokio::time::sleep(GREETING_POLL).await;
         }
     };
     let (api, worker, ()) = tokio::join!(keep_running("api", &stop), keep_running("worker", &stop), greet);
@@ -48,7 +51,7 @@ async fn keep_running(role: &str, stop: &CancellationToken) -> anyhow::Result<()
             "the {role} could not start ({status})"
         );
         tracing::warn!(role, %status, "restarting");
-        tokio::time::sleep(Duration::from_millis(500)).await;
+        tokio::time::sleep(RESTART_PAUSE).await;
     }
 }
 
@@ -59,7 +62,7 @@ async fn greeting(app: &App) -> anyhow::Result<String> {
         Database::Postgres(_) => "PostgreSQL".into(),
     };
     let way_in =
-        crate::roles::invitation_to_set_up(app).await?.unwrap_or_else(|| format!("Log in at {url}/app."));
+        crate::first_admin::invitation(app).await?.unwrap_or_else(|| format!("Log in at {url}/app."));
     let gaps: String = config.gaps().iter().map(|gap| format!("\n  - {gap}")).collect();
     let gaps = if gaps.is_empty() { gaps } else { format!("\n\nNot configured yet:{gaps}") };
     Ok(format!("\nTenantry is running at {url}, on {database}. Ctrl-C stops it.\n\n{way_in}{gaps}\n"))

@@ -31,7 +31,8 @@ struct State {
     app: App,
     feeds: http::feeds::Feeds,
     limits: http::limits::Limits,
-    issuer_keys: extract::jwt::KeyCache,
+    polls: http::polls::Polls,
+    issuer_keys: extract::issuer_keys::KeyCache,
     scopes: extract::scope::Recent,
     stop: CancellationToken,
 }
@@ -48,8 +49,9 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
     let api = Api(Arc::new(State {
         feeds: http::feeds::Feeds::new(&app),
         scopes: extract::scope::Recent::default(),
+        polls: http::polls::Polls::default(),
         limits: http::limits::Limits::new(&app.config.web)?,
-        issuer_keys: extract::jwt::KeyCache::default(),
+        issuer_keys: extract::issuer_keys::KeyCache::new(&app.config.network)?,
         stop: stop.clone(),
         app,
     }));

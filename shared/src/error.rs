@@ -7,7 +7,7 @@ pub enum Error {
     /// The request cannot be granted. The message is meant for the caller.
     #[error("{message}")]
     Refused { reason: Reason, field: Option<String>, message: String },
-    #[error("database: {0}")]
+    #[error("database: {}", plainly(.0))]
     Database(#[from] sqlx::Error),
     #[error("{0}")]
     Internal(String),
@@ -104,6 +104,11 @@ impl Error {
             _ => self,
         }
     }
+}
+
+/// Without the line of PostgreSQL's own source that sqlx adds.
+fn plainly(error: &sqlx::Error) -> String {
+    error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().to_owned())
 }
 
 /// Whether the same statement is likely to work in a moment.

@@ -10,6 +10,10 @@ use crate::model::{BotId, BotReplyId, DeliveryId, DomainId, Hostname, MailId, Ta
 pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
 /// After this an attempt or a DNS check counts as lost, and another worker takes it.
 pub const LEASE: Duration = Duration::from_secs(25);
+/// How often a worker tells apalis that it is alive.
+pub const HEARTBEAT: Duration = Duration::from_secs(6);
+/// After this many it counts as dead and its jobs are delivered again, which is within a lease.
+pub const MISSED_HEARTBEATS: u32 = 3;
 
 word_enum! {
     /// Each has its own slots in a worker, so that one slow service cannot starve the others.

@@ -11,6 +11,7 @@ pub mod rules;
 pub mod secrets;
 pub mod store;
 pub mod time;
+pub mod tls;
 pub mod trace;
 
 use std::sync::Arc;
@@ -33,16 +34,4 @@ impl App {
         let db = store::Db::open(&config)?;
         Ok(Self { db, config: Arc::new(config), keys: Arc::new(keys) })
     }
-}
-
-/// Several libraries look for the process's TLS provider, and panic if none was chosen.
-pub fn install_tls_provider() {
-    tls_provider().install_default().ok();
-}
-
-/// ring, because unlike rustls's default it builds in seconds and needs no CMake. The price is that
-/// our outgoing connections use no post-quantum key exchange, which is what the deprecation is about.
-#[allow(deprecated)]
-pub fn tls_provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
 }

@@ -16,7 +16,9 @@ static ADMITTED: Semaphore = Semaphore::const_new(64);
 /// glibc keeps freed allocations of up to 32 MiB, one or more for each thread that ever hashed.
 /// Asking for more than that gives the memory back at once, and the excess is never touched.
 const RESERVED_BLOCKS: usize = 33 * 1024;
+/// The least that any of the APIs promises to accept.
 const MIN_CHARS: usize = 8;
+/// Room for any passphrase, and a bound on what is hashed.
 const MAX_CHARS: usize = 256;
 
 /// Checked against when there is no account, so that timing does not tell who has one.

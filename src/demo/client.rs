@@ -6,7 +6,9 @@ use serde_json::{Value, json};
 
 use super::stage::{ADMIN, Stage};
 
+/// Each step takes about a second, so one that takes this long has failed.
 const PATIENCE: Duration = Duration::from_secs(30);
+/// Short, because the demo prints how long each step took.
 const POLL: Duration = Duration::from_millis(25);
 
 pub struct Client {

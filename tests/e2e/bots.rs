@@ -10,6 +10,8 @@ on_both!(
     a_bot_is_registered_claimed_once_and_removed,
     each_step_is_retried_by_itself_and_the_token_shows_nowhere,
     a_bot_belongs_to_whoever_has_its_token,
+    a_mistyped_new_token_stays_reported_and_holds_nothing_up,
+    a_bot_removed_before_its_new_token_is_checked_loses_its_webhook,
     without_a_public_address_the_worker_polls,
     delivery_errors_a_takeover_and_a_dead_token_are_reported,
     secrets_survive_a_key_rotation_and_cannot_move_between_rows,
@@ -160,6 +162,46 @@ async fn a_bot_belongs_to_whoever_has_its_token(db: Kind) {
     owner.bot(|bot| bot["status"] == "revoked").await;
     owner.owner.delete(&owner.at(&format!("telegram/bot/{}", text(&bot["id"])))).await.is(200);
     assert!(telegram.bot(7, |bot| bot.webhook.clone().unwrap().0).ends_with(text(&bought["id"])));
+}
+
+async fn a_mistyped_new_token_stays_reported_and_holds_nothing_up(db: Kind) {
+    let telegram = Telegram::start().await;
+    let stack = Stack::start(db, telegram.settings().with("TELEGRAM_CHECK_INTERVAL", "1s")).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.add_bot(&telegram.issue_token(7)).await.is(201);
+    tenant.bot(is_registered).await;
+
+    let again = json!({ "botToken": "7:typo", "miniAppUrl": "https://app.customer.test" });
+    tenant.owner.post(&tenant.at("telegram/bot"), again).await.is(201);
+    let menu = async || telegram.bot(7, |bot| bot.menu_url.clone().unwrap());
+    until(menu, |url| url == "https://app.customer.test/telegram/").await;
+    let looks = async || telegram.world().calls.iter().filter(|call| call.1 == "getwebhookinfo").count();
+    let before = looks().await;
+    until(looks, |now| *now >= before + 2).await;
+    assert!(text(&tenant.bot(is_registered).await["problem"]).contains("earlier one is still in use"));
+}
+
+async fn a_bot_removed_before_its_new_token_is_checked_loses_its_webhook(db: Kind) {
+    let (telegram, ca) = (Telegram::start().await, certificates::Authority::new());
+    // A Bot API server of one's own, under a private CA.
+    let (url, _front) = ca.front(&telegram.url).await;
+    let settings =
+        telegram.settings().with("TELEGRAM_API_URL", url).with("EXTRA_CA_FILE", ca.root_file().display());
+    let mut stack = Stack::start(db, settings).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.add_bot(&telegram.issue_token(7)).await.is(201);
+    let bot = tenant.bot(is_registered).await;
+    until(async || stack.count("tasks WHERE state IN ('queued', 'running')").await, |busy| *busy == 0).await;
+
+    stack.workers.clear();
+    tenant
+        .owner
+        .post(&tenant.at("telegram/bot"), json!({ "botToken": "7:typo", "username": "Shop7Bot" }))
+        .await
+        .is(201);
+    tenant.owner.delete(&tenant.at(&format!("telegram/bot/{}", text(&bot["id"])))).await.is(200);
+    stack.start_worker(&[]).await;
+    telegram.await_webhook(7, false).await;
 }
 
 async fn without_a_public_address_the_worker_polls(db: Kind) {

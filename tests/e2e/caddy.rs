@@ -5,10 +5,11 @@ use crate::support::dns::{EDGE_HOST, TLS_PORT};
 use crate::support::*;
 
 on_both!(
-    lab: a_domain_goes_live_and_stops_with_its_tenant_or_its_removal,
+    lab: tenantry_itself_is_served_as_the_guide_says, a_domain_goes_live_and_stops_with_its_tenant_or_its_removal,
     on_demand_needs_no_write_and_stops_serving_a_stored_certificate,
     routes_return_after_a_restart_and_are_otherwise_left_alone,
     workers_adding_and_removing_at_once_touch_nothing_else,
+    a_live_name_that_the_operator_takes_over_says_so_until_it_is_given_back,
     a_customer_may_keep_a_proxy_in_front,
 );
 
@@ -101,6 +102,29 @@ async fn workers_adding_and_removing_at_once_touch_nothing_else(db: Kind) {
     assert_eq!(edge.routes().await[1..], theirs);
 }
 
+async fn a_live_name_that_the_operator_takes_over_says_so_until_it_is_given_back(db: Kind) {
+    let dns = Dns::start().await;
+    dns.point("shop").await;
+    let edge = Edge::start(&dns, "caddy").await;
+    let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
+    let claim = stack.tenant("shop").await.add(SHOP).await;
+    claim.goes_live().await;
+    let patrol = async || {
+        tenantry_shared::cases::tasks::enqueue(&stack.app, tenantry_shared::jobs::Job::SyncCaddy)
+            .await
+            .unwrap()
+    };
+
+    let theirs = json!({ "@id": "theirs", "match": [{ "host": [SHOP] }], "handle": [{ "handler": "static_response" }] });
+    edge.admin.post(caddy::ROUTES, theirs).await.is(200);
+    patrol().await;
+    assert!(claim.shows("edge_rejected").await.contains("already serves"));
+    eventually(async || edge.admin.request("DELETE", "/id/theirs").send().await).await;
+    patrol().await;
+    claim.wait(|domain| codes(domain).is_empty()).await;
+    edge.await_serving(SHOP, true).await;
+}
+
 /// Like Cloudflare's proxy, it hides the origin. It passes connections on to `origin`.
 async fn proxy(at: std::net::SocketAddr, origin: std::net::SocketAddr) -> Served {
     let listener = tokio::net::TcpListener::bind(at).await.unwrap();
@@ -141,4 +165,31 @@ async fn a_customer_may_keep_a_proxy_in_front(db: Kind) {
         owned["status"] == "pending" && astray.shows("proxied").await.contains("did not reach us"),
         "{owned}"
     );
+}
+
+async fn tenantry_itself_is_served_as_the_guide_says(db: Kind) {
+    let guide = include_str!("../../docs/edges.md").replace("accounts.example.com", "accounts.customer.test");
+    let blocks = guide.split("```json").skip(1).map(|block| block.split("```").next().unwrap());
+    let [mut route, mut policy]: [Value; 2] =
+        blocks.map(|block| serde_json::from_str(block).unwrap()).collect::<Vec<_>>().try_into().unwrap();
+    for mode in ["caddy", "caddy-on-demand"] {
+        let dns = Dns::start().await;
+        dns.point("accounts").await;
+        let mut edge = Edge::prepare(&dns, mode).await;
+        let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
+        route["handle"][0]["upstreams"][0]["dial"] = stack.app.config.web.listen.to_string().into();
+        let apps = &mut edge.config["apps"];
+        apps["http"]["servers"]["edge"]["routes"].as_array_mut().unwrap().insert(0, route.clone());
+        if mode == "caddy-on-demand" {
+            let policies = apps["tls"]["automation"]["policies"].as_array_mut().unwrap();
+            policy["issuers"] = policies[0]["issuers"].clone();
+            policies.insert(0, policy.clone());
+        }
+        edge.restart().await;
+        until(
+            async || edge.curl("accounts.customer.test", "/app/login", &[]).await,
+            |page| page.contains("Log in"),
+        )
+        .await;
+    }
 }

@@ -9,6 +9,7 @@ on_both!(
     lab: each_certificate_fault_is_named,
     a_certificate_near_its_end_is_reported_and_a_time_out_is_not,
     the_probe_never_connects_to_an_address_that_is_not_allowed,
+    the_probe_tells_silent_nameservers_from_a_missing_record,
 );
 
 const SHOP: &str = "shop.customer.test";
@@ -79,4 +80,18 @@ async fn the_probe_never_connects_to_an_address_that_is_not_allowed(db: Kind) {
     dns.replace(&format!("shop A {}", dns.block.ip(200))).await;
     assert_eq!(codes(&claim.check_tls().await.data()), ["private_address"]);
     assert_eq!(*trap.connections.lock().unwrap(), 0);
+}
+
+async fn the_probe_tells_silent_nameservers_from_a_missing_record(db: Kind) {
+    let dns = Dns::start().await;
+    let stack = Stack::start(db, dns.settings()).await;
+    let (_, claim) = active_claim(&dns, &stack).await;
+    let says = async |words: &str| {
+        until(async || claim.check_tls().await.data()["problems"].to_string(), |said| said.contains(words))
+            .await
+    };
+    dns.replace("").await;
+    says("the name has no address").await;
+    (0..2).for_each(|server| dns.stop_server(server));
+    says("its address could not be looked up").await;
 }

@@ -263,6 +263,9 @@ async fn a_form_needs_its_session_token_and_our_origin(db: Kind) {
         [owner.get("/app/operator/queues").await.status, owner.get("/app/operator/jobs").await.status],
         [403; 2]
     );
+    for page in &pages[1..4] {
+        owner.submit(page, &[("action", "explode"), ("csrf", &token)]).await.says("not a button").is(400);
+    }
     assert_eq!(stack.dump().await, before);
     assert_eq!(add(&owner, &token).await, 303);
     let policy = owner.get(&base).await.header("content-security-policy").to_owned();

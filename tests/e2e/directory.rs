@@ -1,11 +1,16 @@
 //! The directory API.
 
+use tenantry_shared::model::member::{Grant, Membership, Role};
+use tenantry_shared::model::{GrantId, MembershipId};
+use tenantry_shared::store::members;
+
 use crate::signup::PASSWORD;
 use crate::support::mail::Inbox;
 use crate::support::process::Process;
 use crate::support::*;
 
 on_both!(
+    an_account_that_is_joining_another_tenant_outlives_its_deleted_one,
     init_needs_the_printed_token_and_shows_its_secret_once,
     each_admin_reaches_only_their_own_people,
     a_tenants_admin_changes_memberships_and_never_accounts,
@@ -222,4 +227,31 @@ async fn a_password_set_by_an_admin_ends_when_the_address_is_verified(db: Kind) 
     as_the_admin.get("/auth/profile").await.is(401);
     stack.anyone.try_log_in(email, PASSWORD).await.is(401);
     stack.anyone.log_in(email, "my own choice").await.get(&tenant.path).await.is(200);
+}
+
+async fn an_account_that_is_joining_another_tenant_outlives_its_deleted_one(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (admin, old, new) = (stack.admin().await, stack.tenant("old").await, stack.tenant("new").await);
+    admin
+        .put(&format!("/admin/users/{}", old.owner.id), json!({ "active": false, "tenantId": old.id }))
+        .await
+        .is(200);
+    let mut joining = stack.app.db.begin().await.unwrap();
+    let found = members::find(&mut joining, old.id.parse().unwrap(), old.owner.id.parse().unwrap()).await;
+    let (id, tenant_id) = (MembershipId::generate(), new.id.parse().unwrap());
+    let membership = Membership { id, tenant_id, active: true, ..found.unwrap().unwrap().membership };
+    joining.insert(&membership).await.unwrap();
+    let created_at = membership.created_at;
+    joining
+        .insert(&Grant { id: GrantId::generate(), membership_id: id, role: Role::Member, created_at })
+        .await
+        .unwrap();
+
+    let joined = async {
+        pause(500).await;
+        joining.commit().await.unwrap();
+    };
+    let path = format!("/admin/tenants/{}", old.id);
+    tokio::join!(admin.delete(&path), joined).0.is(200);
+    old.owner.get(&new.path).await.is(200);
 }

@@ -6,7 +6,11 @@ use hickory_proto::rr::RecordType;
 use crate::support::dns::{EDGE, ask};
 use crate::support::*;
 
-on_both!(records_fit_the_name, without_a_worker_verify_says_not_yet);
+on_both!(
+    records_fit_the_name,
+    reads_that_arrive_together_each_get_their_own_answer,
+    without_a_worker_verify_says_not_yet
+);
 on_both!(
     lab: a_cached_miss_does_not_delay_a_domain,
     every_way_of_pointing_counts,
@@ -199,4 +203,26 @@ async fn a_move_to_new_nameservers_is_seen_past_the_resolvers_cache(db: Kind) {
     let stack = Stack::start(db, dns.settings()).await;
     let active = stack.tenant("shop").await.add("shop.customer.test").await.becomes("active").await;
     assert_eq!(active["dns"]["nameservers"], json!(["ns2.lab.test"]));
+}
+
+async fn reads_that_arrive_together_each_get_their_own_answer(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (tenant, other) = (stack.tenant("shop").await, stack.tenant("other").await);
+    let foreign = other.add("shop.other.test").await;
+    let mut expected = vec![
+        (foreign.owner.clone(), foreign.path.clone(), json!("shop.other.test")),
+        (tenant.owner.clone(), foreign.path.replace(&other.id, &tenant.id), Value::Null),
+        (tenant.owner.clone(), tenant.at(&format!("domains/{}", uuid::Uuid::new_v4())), Value::Null),
+    ];
+    for name in (0..5).map(|n| format!("n{n}.customer.test")) {
+        expected.push((tenant.owner.clone(), tenant.add(&name).await.path, name.into()));
+    }
+    let read = async |(caller, path, hostname): &(Client, String, Value)| {
+        for _ in 0..10 {
+            let reply = caller.get(path).await;
+            let status = if hostname.is_null() { 404 } else { 200 };
+            assert_eq!((reply.status, &reply.json["data"]["hostname"]), (status, hostname));
+        }
+    };
+    futures::future::join_all(expected.iter().cycle().take(40).map(read)).await;
 }

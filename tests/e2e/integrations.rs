@@ -4,7 +4,11 @@ use crate::support::cloudflare::Fault;
 use crate::support::receiver::Receiver;
 use crate::support::*;
 
-on_both!(a_webhook_is_retried_logged_and_replayed, a_key_reaches_its_own_scope_until_it_is_revoked);
+on_both!(
+    a_webhook_is_retried_logged_and_replayed,
+    a_webhook_is_delivered_by_its_status_without_waiting_for_a_body,
+    a_key_reaches_its_own_scope_until_it_is_revoked
+);
 on_both!(lab: a_webhook_is_signed_to_the_standard_and_kept_from_private_addresses, schemathesis_finds_no_5xx_and_no_undescribed_response);
 
 async fn a_webhook_is_retried_logged_and_replayed(db: Kind) {
@@ -44,6 +48,20 @@ async fn a_webhook_is_retried_logged_and_replayed(db: Kind) {
     );
     let kept = stack.dump().await + &stack.logs() + &tenant.owner.get(&tenant.at("webhooks")).await.text;
     assert!(!kept.contains(&text(&webhook["secret"])[6..]));
+}
+
+async fn a_webhook_is_delivered_by_its_status_without_waiting_for_a_body(db: Kind) {
+    let endless =
+        async || axum::body::Body::from_stream(futures::stream::pending::<std::io::Result<String>>());
+    let (address, _serving) = serve(any_port(), axum::Router::new().fallback(endless)).await;
+    let stack = Stack::start(db, Settings::default().with("ALLOW_NETWORKS", "127.0.0.1")).await;
+    let tenant = stack.tenant("shop").await;
+    let wanted = json!({ "url": format!("http://{address}/"), "events": ["domain.added"] });
+    let webhook = tenant.owner.post(&tenant.at("webhooks"), wanted).await.data();
+    tenant.add("shop.customer.test").await;
+    let log = tenant.at(&format!("webhooks/{}/deliveries", text(&webhook["id"])));
+    let ended = tenant.owner.wait(&log, |log| log[0]["delivery"]["state"] != "queued").await;
+    assert_eq!(ended[0]["delivery"]["state"], "delivered");
 }
 
 async fn a_webhook_is_signed_to_the_standard_and_kept_from_private_addresses(db: Kind) {

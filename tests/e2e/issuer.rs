@@ -10,7 +10,7 @@ use crate::support::*;
 
 on_both!(
     a_shared_secret_is_checked_with_issuer_audience_and_expiry,
-    published_keys_are_fetched_and_may_rotate
+    published_keys_are_fetched_under_a_private_ca_and_may_rotate
 );
 
 const SECRET: &str = "a secret of thirty-two characters";
@@ -83,17 +83,16 @@ async fn a_shared_secret_is_checked_with_issuer_audience_and_expiry(db: Kind) {
     );
 }
 
-async fn published_keys_are_fetched_and_may_rotate(db: Kind) {
+async fn published_keys_are_fetched_under_a_private_ca_and_may_rotate(db: Kind) {
     let published = Arc::new(Mutex::new(Vec::new()));
     let shown = published.clone();
     let keys = axum::Router::new()
         .fallback(move || std::future::ready(axum::Json(json!({ "keys": *shown.lock().unwrap() }))));
     let (address, _serving) = serve(any_port(), keys).await;
-    let stack = Stack::api_only(
-        db,
-        settings().with("JWT_JWKS_URL", format!("http://{address}/jwks")).with("JWT_TRUST_EMAIL", "on"),
-    )
-    .await;
+    let ca = certificates::Authority::new();
+    let (url, _front) = ca.front(&format!("http://{address}")).await;
+    let settings = settings().with("JWT_JWKS_URL", format!("{url}/jwks")).with("JWT_TRUST_EMAIL", "on");
+    let stack = Stack::api_only(db, settings.with("EXTRA_CA_FILE", ca.root_file().display())).await;
     let me = async |token: &str| stack.anyone.with_token(token).get("/api/auth/me").await;
     for id in ["first", "second"] {
         let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();

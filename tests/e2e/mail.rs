@@ -5,7 +5,12 @@ use crate::support::certificates::{Authority, TlsServer};
 use crate::support::mail::{Inbox, Smtp};
 use crate::support::*;
 
-on_both!(a_name_with_markup_or_a_line_break_stays_text);
+on_both!(
+    a_name_with_markup_or_a_line_break_stays_text,
+    a_mail_that_gives_up_for_any_cause_is_announced,
+    a_cancelled_mail_reads_as_cancelled_for_as_long_as_it_is_kept,
+    a_deactivated_account_is_mailed_no_link,
+);
 on_both!(
     lab: only_a_5xx_about_the_recipient_is_final,
     a_repeat_after_a_crash_keeps_its_id_and_its_link,
@@ -26,6 +31,54 @@ async fn a_name_with_markup_or_a_line_break_stays_text(db: Kind) {
         letter.text.contains("<b>\"Shop\"</b> & Co")
             && !stack.anyone.get(&letter.path()).await.text.contains("<b>")
     );
+}
+
+async fn a_mail_that_gives_up_for_any_cause_is_announced(db: Kind) {
+    let mut stack = Stack::api_only(db, Settings::default().with("DEADLINE", "1s")).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.invite("sam@people.test").await.is(201);
+    stack.sql("UPDATE mails SET token = 'damaged'").await;
+    stack.start_worker(&[]).await;
+    tenant.await_event("mail.failed").await;
+    assert_eq!(tenant.count_events("mail.failed").await, 1);
+}
+
+async fn a_cancelled_mail_reads_as_cancelled_for_as_long_as_it_is_kept(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (tenant, app) = (stack.tenant("shop").await, &stack.app);
+    tenant.invite("sam@people.test").await.is(201);
+    let job = stack.strings("SELECT id FROM tasks").await.remove(0);
+    assert_eq!(stack.run(&["jobs", "cancel", &job], "").await.code, Some(0));
+    let states_after = async |hours: u64| {
+        let then = tenantry_shared::Timestamp::now() + std::time::Duration::from_hours(hours);
+        tenantry_shared::store::retention::prune(
+            &mut app.db.conn(),
+            &app.config.retention,
+            app.config.deadline,
+            then,
+        )
+        .await
+        .unwrap();
+        let mails = tenant.owner.get(&tenant.at("mails")).await.data();
+        mails.as_array().unwrap().iter().map(|mail| mail["delivery"]["state"].clone()).collect::<Vec<_>>()
+    };
+    stack.sql("UPDATE sessions SET expires_at = 9000000000000").await;
+    assert_eq!(states_after(7 * 24 + 12).await, ["cancelled"]);
+    assert_eq!((states_after(8 * 24 + 1).await.len(), stack.count("tasks").await), (0, 0));
+}
+
+async fn a_deactivated_account_is_mailed_no_link(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let email = stack.person("sam").await.email;
+    let sign_up = async || {
+        let reply =
+            stack.anyone.post("/api/auth/signup", json!({ "email": email, "password": "a password" })).await;
+        assert!(reply.status < 300, "{reply:?}");
+        stack.count("mails").await
+    };
+    assert_eq!(sign_up().await, 1);
+    stack.sql("UPDATE users SET active = FALSE").await;
+    assert_eq!(sign_up().await, 1);
 }
 
 async fn only_a_5xx_about_the_recipient_is_final(db: Kind) {

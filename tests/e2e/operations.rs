@@ -8,7 +8,8 @@ use crate::support::*;
 on_both!(
     metrics_need_a_token_and_show_the_backlog,
     jobs_are_listed_shown_cancelled_and_retried,
-    what_is_old_is_pruned
+    what_is_old_is_pruned,
+    the_doctor_finds_a_wrong_key_and_a_cloudflare_that_is_out_of_reach,
 );
 on_both!(lab: the_doctor_says_what_to_fix);
 
@@ -124,4 +125,25 @@ async fn the_doctor_says_what_to_fix(db: Kind) {
         .with("DATABASE_URL", format!("postgres://u@127.0.0.1:{}/db", free_port()));
     let lost = stack.run(&["doctor"], "").await.out;
     assert!(lost.contains("FAULT database") && lost.contains("FAULT resolver"), "{lost}");
+}
+
+async fn the_doctor_finds_a_wrong_key_and_a_cloudflare_that_is_out_of_reach(db: Kind) {
+    let mut stack = Stack::api_only(db, Settings::default()).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.owner.post(&tenant.at("webhooks"), json!({ "url": "https://hooks.customer.test" })).await.is(201);
+    assert!(stack.run(&["doctor"], "").await.out.contains("ok    key"));
+
+    let out_of_reach = Cloudflare::start()
+        .await
+        .settings()
+        .with("CLOUDFLARE_API_URL", &stack.settings.0["TENANTRY_CLOUDFLARE_API_URL"]);
+    stack.settings = stack
+        .settings
+        .clone()
+        .and(out_of_reach)
+        .with("SECRET_KEY", tenantry_shared::secrets::Key::generate());
+    let said = stack.run(&["doctor"], "").await.out;
+    assert!(said.contains("FAULT key") && said.contains("reaches TENANTRY_CLOUDFLARE_API_URL"), "{said}");
+    stack.settings = stack.settings.clone().with("OLD_SECRET_KEYS", stack::SECRET_KEY);
+    assert!(stack.run(&["doctor"], "").await.out.contains("ok    key"));
 }

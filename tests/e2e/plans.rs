@@ -78,14 +78,28 @@ async fn a_plans_limits_hold_through_every_contract(db: Kind) {
     let grants = people[1..]
         .iter()
         .map(|person| tenant.owner.post(&roles, json!({ "userId": person.id, "role": "member" })));
-    assert_eq!(futures::future::join_all(grants).await.iter().filter(|reply| reply.status == 201).count(), 2);
+    // The owner has one seat, and the invitation holds another.
+    assert_eq!(futures::future::join_all(grants).await.iter().filter(|reply| reply.status == 201).count(), 1);
     tenant.invite("more@people.test").await.fails(403, "PLAN_LIMIT").says("allows 3 users");
     let accept = async || {
         people[0].post("/api/invitations/accept", json!({ "invitation_id": invitation["id"] })).await
     };
+    subscribe(&tenant, &plan(&admin, "small", json!({ "users_limit": 2 })).await).await.is(200);
     accept().await.fails(403, "PLAN_LIMIT");
-    subscribe(&tenant, &plan(&admin, "big", json!({ "users_limit": -1 })).await).await.is(200);
+    subscribe(&tenant, &starter).await.is(200);
     accept().await.is(200);
+
+    subscribe(&tenant, &plan(&admin, "five", json!({ "users_limit": 5 })).await).await.is(200);
+    let (invited, last) = (stack.person("invited").await, stack.person("last").await);
+    for person in [&invited, &last] {
+        tenant.invite(&person.email).await.is(201);
+    }
+    // Each takes the seat that their own invitation holds.
+    for person in [&invited, &last] {
+        tenant.grant(person, "member").await;
+    }
+    subscribe(&tenant, &plan(&admin, "big", json!({ "users_limit": -1 })).await).await.is(200);
+    tenant.invite("more@people.test").await.is(201);
 }
 
 async fn primaries(tenant: &Tenant) -> Vec<String> {
@@ -172,12 +186,16 @@ async fn an_admin_searches_moderates_and_reports_stats(db: Kind) {
     stack.tenant("beta").await;
     let pro = plan(&admin, "go", json!({})).await;
     subscribe(&alpha, &pro).await.is(200);
-    admin.send("PATCH", &alpha.path, json!({ "displayName": "Alpha Żabka [*?] (a.b\\^)" })).await.is(200);
+    admin
+        .send("PATCH", &alpha.path, json!({ "displayName": "Alpha's Żabka Shop [*?] (a.b\\^)" }))
+        .await
+        .is(200);
     for (query, expected) in [
         ("search=żABKA", "alpha"),
         ("search=%5B*%3F%5D+(a.b%5C%5E)", "alpha"),
         ("search=a.pha", ""),
         ("search=a*a", ""),
+        ("search=ß", ""),
         ("", "beta alpha"),
         ("sort=store_name&order=asc", "alpha beta"),
         ("search=BETA%40people", "beta"),

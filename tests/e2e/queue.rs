@@ -71,9 +71,7 @@ async fn a_failed_attempt_waits_longer_each_time_and_ends_at_the_deadline(db: Ki
     let job = Job::SyncCloudflare {
         hostname: tenantry_shared::model::Hostname::parse("", "gone.customer.test").unwrap(),
     };
-    let mut tx = stack.app.db.begin().await.unwrap();
-    tx.enqueue(job, Some(tenantry_shared::Timestamp::now() + Duration::from_secs(6)));
-    tx.commit().await.unwrap();
+    tenantry_shared::cases::tasks::enqueue(&stack.app, job).await.unwrap();
 
     let failed = async || {
         stack.strings("SELECT attempts FROM tasks WHERE kind = 'sync_cloudflare' AND state = 'failed'").await

@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-on_both!(each_rule_has_its_error);
+on_both!(each_rule_has_its_error, a_replacement_that_cannot_be_stored_whole_changes_nothing);
 on_both!(lab: a_domain_is_pending_then_failed_then_verified_then_replaced);
 
 const DOMAIN: &str = "/api/tenant/domain";
@@ -68,4 +68,15 @@ async fn a_domain_is_pending_then_failed_then_verified_then_replaced(db: Kind) {
     assert_eq!(set("new.customer.test").await["status"], "pending");
     let all = tenant.owner.get(&tenant.at("domains")).await.data();
     assert_eq!([&all[0]["hostname"], &all[1]["status"]], ["new.customer.test", "suspended"]);
+}
+
+async fn a_replacement_that_cannot_be_stored_whole_changes_nothing(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let owner = stack.tenant("shop").await.owner;
+    owner.post(DOMAIN, json!({ "domain": "app.customer.test" })).await.is(200);
+    // The index lets the new claim in, and refuses the old one's removal.
+    stack.sql("UPDATE domains SET status = 'failed'").await;
+    stack.sql("CREATE UNIQUE INDEX obstacle ON domains (tenant_id) WHERE status <> 'failed'").await;
+    assert_ne!(owner.post(DOMAIN, json!({ "domain": "app.other.test" })).await.status, 200);
+    assert_eq!(stack.strings("SELECT hostname FROM domains").await, ["app.customer.test"]);
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use rustls::pki_types::PrivateKeyDer;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 
 use super::Served;
 
@@ -22,6 +22,15 @@ pub struct Authority {
 pub struct Leaf {
     pub certificate: rcgen::Certificate,
     pub key: KeyPair,
+}
+
+impl Leaf {
+    fn acceptor(self) -> tokio_rustls::TlsAcceptor {
+        let builder = rustls::ServerConfig::builder_with_provider(Arc::new(tenantry_shared::tls::provider()));
+        let builder = builder.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
+        let key = PrivateKeyDer::try_from(self.key.serialize_der()).unwrap();
+        Arc::new(builder.with_single_cert(vec![self.certificate.der().clone()], key).unwrap()).into()
+    }
 }
 
 impl Authority {
@@ -46,6 +55,27 @@ impl Authority {
         params.not_after = params.not_before + DAY * 90;
         let key = KeyPair::generate().unwrap();
         Leaf { certificate: params.signed_by(&key, &self.issuer).unwrap(), key }
+    }
+
+    /// Puts HTTPS in front of a plain server at `url`, and returns the new URL.
+    pub async fn front(&self, url: &str) -> (String, Served) {
+        let origin: SocketAddr = url.trim_start_matches("http://").parse().unwrap();
+        let (listener, acceptor) =
+            (TcpListener::bind(super::any_port()).await.unwrap(), self.issue("127.0.0.1", 1).acceptor());
+        let url = format!("https://{}", listener.local_addr().unwrap());
+        let serving = tokio::spawn(async move {
+            while let Ok((stream, _)) = listener.accept().await {
+                let accepting = acceptor.accept(stream);
+                tokio::spawn(async move {
+                    tokio::io::copy_bidirectional(
+                        &mut accepting.await?,
+                        &mut TcpStream::connect(origin).await?,
+                    )
+                    .await
+                });
+            }
+        });
+        (url, Served::new(serving))
     }
 
     /// The files of a certificate for `name`, and of its key.
@@ -89,12 +119,6 @@ impl TlsServer {
     }
 
     pub fn present(&self, leaf: Option<Leaf>) {
-        *self.acceptor.lock().unwrap() = leaf.map(|leaf| {
-            let builder =
-                rustls::ServerConfig::builder_with_provider(Arc::new(tenantry_shared::tls_provider()));
-            let builder = builder.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
-            let key = PrivateKeyDer::try_from(leaf.key.serialize_der()).unwrap();
-            Arc::new(builder.with_single_cert(vec![leaf.certificate.der().clone()], key).unwrap()).into()
-        });
+        *self.acceptor.lock().unwrap() = leaf.map(Leaf::acceptor);
     }
 }

@@ -4,7 +4,7 @@ use reqwest::header::HeaderMap;
 use serde_json::{Value, json};
 
 pub fn http() -> reqwest::ClientBuilder {
-    tenantry_shared::install_tls_provider();
+    tenantry_shared::tls::install_provider();
     reqwest::Client::builder()
         .no_proxy()
         .tls_certs_only([])

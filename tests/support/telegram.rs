@@ -40,7 +40,7 @@ pub struct World {
 }
 
 pub struct Telegram {
-    url: String,
+    pub url: String,
     world: Arc<Mutex<World>>,
     _serving: Served,
 }

@@ -34,7 +34,7 @@ async fn attempt(worker: &Worker, id: TaskId) -> Result<()> {
     let work = async {
         let outcome = run(worker, &task).await;
         let waits = outcome != Outcome::Done;
-        persist(|| cases::tasks::finish(&worker.app, &task, outcome.clone())).await?;
+        persist(|| cases::tasks::finish(&worker.app, &task, &outcome)).await?;
         if waits {
             worker.replan.notify_one();
         }
@@ -51,7 +51,7 @@ async fn run(worker: &Worker, task: &Task) -> Outcome {
         Err(cause) => return Outcome::retry(cause),
     };
     tracing::debug!("job started");
-    let guarded = AssertUnwindSafe(jobs::run(worker, &job, task)).catch_unwind();
+    let guarded = AssertUnwindSafe(jobs::run(worker, &job)).catch_unwind();
     // The limit comes first, so that a process that was paused past its lease takes no further step.
     let outcome = tokio::select! {
         biased;

@@ -2,9 +2,10 @@
 
 use hickory_proto::rr::RecordType;
 use tenantry_shared::config::Edge;
-use tenantry_shared::model::text::listed;
+use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS};
+use tenantry_shared::model::wording::listed;
 use tenantry_shared::rules::address::is_permitted;
-use tenantry_shared::store::load;
+use tenantry_shared::store::{load, sealed};
 use tenantry_shared::{App, Reason, Result, Timestamp};
 
 use crate::dns::Lane;
@@ -25,6 +26,7 @@ pub async fn examine(app: &App) -> Result<Vec<(&'static str, Finding)>> {
     let survey = Survey::new(app.config.clone())?;
     let mut findings = vec![("database", database(app).await)];
     if matches!(findings[0].1, Finding::Fine(_)) {
+        findings.push(("key", key(app).await?));
         findings.push(("workers", workers(app).await?));
     }
     findings.push(("resolver", resolver(app, &survey).await));
@@ -45,6 +47,18 @@ async fn database(app: &App) -> Finding {
     }
 }
 
+async fn key(app: &App) -> Result<Finding> {
+    let mut missing = sealed::key_ids(&mut app.db.conn()).await?;
+    missing.retain(|id| !app.keys.has(id));
+    Ok(match missing.is_empty() {
+        true => Finding::Fine("every stored secret is under a key that is at hand".into()),
+        false => Finding::Fault(
+            format!("some secrets were encrypted with a key that is not at hand ({})", listed(missing)),
+            "Restore secret.key or TENANTRY_SECRET_KEY, or add that key to TENANTRY_OLD_SECRET_KEYS.",
+        ),
+    })
+}
+
 async fn workers(app: &App) -> Result<Finding> {
     let (c, now) = (&mut app.db.conn(), Timestamp::now());
     let (live, loads) = (load::live_workers(c, now).await?, load::by_queue(c, now).await?);
@@ -58,7 +72,10 @@ async fn workers(app: &App) -> Result<Finding> {
         _ if !untaken.is_empty() => {
             Finding::Fault(format!("none takes {}", listed(untaken)), "Add those to some worker's --queues.")
         }
-        count => Finding::Fine(format!("{count} running, and every queue is taken")),
+        count => {
+            let seconds = (HEARTBEAT * MISSED_HEARTBEATS).as_secs();
+            Finding::Fine(format!("{count} heard from in the last {seconds} s, and every queue is taken"))
+        }
     })
 }
 
@@ -67,7 +84,7 @@ async fn resolver(app: &App, survey: &Survey) -> Finding {
     match survey.dns.recurse(name, RecordType::A, Lane::Urgent).await {
         Ok(_) => Finding::Fine("it answers".into()),
         Err(why) => Finding::Fault(
-            why,
+            why.into(),
             "Set TENANTRY_DNS_RESOLVERS to a recursive resolver that this machine can reach.",
         ),
     }
@@ -107,9 +124,13 @@ async fn edge(app: &App, http: &reqwest::Client) -> Finding {
     if let Some(client) = cloudflare::Client::new(app, http) {
         return match client.try_credentials().await {
             Ok(()) => Finding::Fine("Cloudflare accepts the token for the zone".into()),
-            Err(trouble) => Finding::Fault(
+            Err(trouble @ cloudflare::Trouble::Unauthorized(_)) => Finding::Fault(
                 trouble.to_string(),
                 "The token needs the permission SSL and Certificates: Edit on that zone.",
+            ),
+            Err(trouble) => Finding::Fault(
+                trouble.to_string(),
+                "Check that this machine reaches TENANTRY_CLOUDFLARE_API_URL, and try again.",
             ),
         };
     }

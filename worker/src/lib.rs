@@ -12,13 +12,14 @@ mod scheduler;
 pub mod survey;
 mod telegram;
 mod tls;
+mod unchanged;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{Job, Queue};
-use tenantry_shared::store::load;
+use tenantry_shared::store::{Db, load};
 use tenantry_shared::{App, Result, Timestamp, cases, metrics};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -26,17 +27,21 @@ use tokio_util::task::TaskTracker;
 
 /// Under the 30 seconds that most supervisors allow between SIGTERM and SIGKILL.
 const DRAIN_LIMIT: Duration = Duration::from_secs(22);
+/// Before trying the database again.
 const RESTART_PAUSE: Duration = Duration::from_secs(1);
 
 /// What every job has at hand.
 struct Worker {
     app: App,
+    /// The connections that apalis fetches jobs through.
+    queue_db: Db,
     survey: survey::Survey,
     /// For the operator's own services. What customers name goes through [`net`].
     http: reqwest::Client,
     smtp: Option<mail::Smtp>,
     telegram: telegram::Telegram,
     checks: jobs::check_domains::Checks,
+    unchanged: unchanged::Unchanged,
     /// Tells this process's scheduler that something will be due sooner than it knew.
     replan: Notify,
     tasks: TaskTracker,
@@ -48,9 +53,11 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     let survey = survey::Survey::new(app.config.clone())?;
     let worker = Arc::new(Worker {
         http: net::service_client(&survey.trust)?,
+        queue_db: app.db.for_runners(),
         checks: jobs::check_domains::Checks::new(),
         smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
-        telegram: telegram::Telegram::new(&app)?,
+        telegram: telegram::Telegram::new(&app, &survey.trust)?,
+        unchanged: unchanged::Unchanged::default(),
         replan: Notify::new(),
         tasks: TaskTracker::new(),
         survey,
@@ -60,7 +67,8 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     if worker.stop.run_until_cancelled(open_standing_jobs(&worker.app)).await.is_none() {
         return Ok(());
     }
-    let results = tokio::spawn(jobs::check_domains::store_results(worker.clone()));
+    let own = worker.clone();
+    let results = tokio::spawn(async move { own.unchanged.store(&own.app.db).await });
     worker.tasks.spawn(scheduler::run(worker.clone()));
     worker.tasks.spawn(sample_load(worker.clone()));
     let signals = runner::start(&worker, queues);
@@ -70,7 +78,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     worker.tasks.close();
     let drain = async {
         worker.tasks.wait().await;
-        worker.checks.close();
+        worker.unchanged.close();
         results.await.ok();
     };
     if tokio::time::timeout(DRAIN_LIMIT, drain).await.is_err() {
@@ -89,9 +97,11 @@ async fn open_standing_jobs(app: &App) {
         Edge::External | Edge::CaddyOnDemand => None,
     };
     for job in edge.into_iter().chain([Job::Upkeep]) {
-        while let Err(cause) =
-            async { app.db.ready().await.and(cases::tasks::enqueue(app, job.clone()).await) }.await
-        {
+        let open = || async {
+            app.db.ready().await?;
+            cases::tasks::enqueue(app, job.clone()).await
+        };
+        while let Err(cause) = open().await {
             tracing::warn!(%cause, "waiting for the database");
             tokio::time::sleep(RESTART_PAUSE).await;
         }

@@ -6,15 +6,16 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use http_body_util::{BodyExt, Full, Limited};
+use hyper::Request;
 use hyper::body::Bytes;
 use hyper::header::{HeaderMap, RETRY_AFTER};
-use hyper::{Request, Response};
 use hyper_util::rt::TokioIo;
 use tenantry_shared::config::Network;
 use tenantry_shared::rules::address::is_permitted;
 use tenantry_shared::{Error, Timestamp};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::tls::Trust;
 
@@ -67,17 +68,34 @@ impl Target {
     }
 }
 
-/// One HTTP/1.1 exchange. It follows no redirect, and gives an empty body in place of a long one.
+/// A reply whose body has not been waited for. Dropping it hangs up.
+pub struct Reply {
+    pub head: hyper::http::response::Parts,
+    body: hyper::body::Incoming,
+    _connection: AbortOnDropHandle<hyper::Result<()>>,
+}
+
+impl Reply {
+    /// Empty in place of a long or broken one.
+    pub async fn body(self) -> Bytes {
+        Limited::new(self.body, MAX_REPLY_BYTES)
+            .collect()
+            .await
+            .map(|body| body.to_bytes())
+            .unwrap_or_default()
+    }
+}
+
+/// One HTTP/1.1 exchange. It follows no redirect.
 pub async fn exchange(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     request: Request<Full<Bytes>>,
-) -> Result<Response<Bytes>, String> {
+) -> Result<Reply, String> {
     let (mut sender, connection) =
         hyper::client::conn::http1::handshake(TokioIo::new(stream)).await.map_err(|e| e.to_string())?;
-    let _driver = tokio_util::task::AbortOnDropHandle::new(tokio::spawn(connection));
+    let connection = AbortOnDropHandle::new(tokio::spawn(connection));
     let (head, body) = sender.send_request(request).await.map_err(|cause| cause.to_string())?.into_parts();
-    let body = Limited::new(body, MAX_REPLY_BYTES).collect().await.map(|body| body.to_bytes());
-    Ok(Response::from_parts(head, body.unwrap_or_default()))
+    Ok(Reply { head, body, _connection: connection })
 }
 
 pub fn service_client(trust: &Trust) -> tenantry_shared::Result<reqwest::Client> {
@@ -100,10 +118,8 @@ pub fn describe(error: reqwest::Error) -> String {
 }
 
 /// In seconds, or as an HTTP date.
-pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+pub fn retry_after(headers: &HeaderMap, now: Timestamp) -> Option<Duration> {
     let text = headers.get(RETRY_AFTER)?.to_str().ok()?.trim();
     let wait = text.parse().map(Duration::from_secs).ok();
-    Some(
-        wait.or_else(|| Some(Timestamp::from_http_date(text)?.since(Timestamp::now())))?.min(MAX_RETRY_AFTER),
-    )
+    Some(wait.or_else(|| Some(Timestamp::from_http_date(text)?.since(now)))?.min(MAX_RETRY_AFTER))
 }

@@ -10,7 +10,7 @@ use apalis::layers::WorkerBuilderExt;
 use apalis::prelude::{BackendExt, Codec, WorkerBuilder, WorkerError};
 use futures::Stream;
 use futures::task::AtomicWaker;
-use tenantry_shared::jobs::Queue;
+use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS, Queue};
 use tenantry_shared::store::Db;
 use tenantry_shared::store::signals::{self, Signal, Topic};
 use tokio::sync::Notify;
@@ -19,13 +19,13 @@ use crate::{RESTART_PAUSE, Worker, attempt};
 
 /// With more than this many jobs running, an apalis worker with batches of one hangs on shutdown.
 const SLOTS_PER_RUNNER: usize = 4;
-/// A dead worker's jobs are delivered again after `HEARTBEAT * MISSED_HEARTBEATS`.
-const HEARTBEAT: Duration = Duration::from_secs(6);
-const MISSED_HEARTBEATS: usize = 3;
+
 /// A draining runner stops polling its own queries, and may so keep SQLite's one writing connection
 /// from the attempts that it waits for. After this it is dropped, and they finish in their own tasks.
 const PARTING: Duration = Duration::from_secs(1);
+/// After a quick fetch, and after a slow one. See [`Bell`].
 const ECHOES: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(300)];
+/// Bounds how long after the database's return a queue is taken again.
 const LONGEST_RESTART_PAUSE: Duration = Duration::from_secs(4);
 
 /// Starts the runners, and returns the task that wakes them.
@@ -91,7 +91,7 @@ async fn consume(
     name: String,
     bell: Bell,
 ) -> Result<(), String> {
-    let (db, stop) = (worker.app.db.clone(), worker.stop.clone());
+    let (db, stop) = (worker.queue_db.clone(), worker.stop.clone());
     let stopped = async move {
         stop.cancelled().await;
         Ok::<(), WorkerError>(())
@@ -112,7 +112,7 @@ async fn consume(
                 .batch_size(1)
                 .lock_tasks(false)
                 .heartbeat_interval(HEARTBEAT)
-                .missed_heartbeats(MISSED_HEARTBEATS);
+                .missed_heartbeats(MISSED_HEARTBEATS as usize);
             let storage = $backend::$storage::<Vec<u8>>::new($pool).with_config(config).with_codec(AsBytes);
             let runner = WorkerBuilder::new(name.as_str()).backend(storage.poll_with_stream(bell));
             runner

@@ -21,6 +21,9 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 /// The pause while there is a backlog and no room in the queue.
 const BACKLOG_PAUSE: Duration = Duration::from_millis(10);
 
+/// A backlog this old most likely means that no worker takes the queue, so there is no hurry.
+const UNTAKEN_AFTER: Duration = Duration::from_mins(4);
+
 pub async fn run(worker: Arc<Worker>) {
     let planning = async {
         loop {
@@ -50,8 +53,7 @@ async fn enqueue_due(app: &App) -> Result<Duration> {
                 pause = Duration::ZERO;
             }
             tx.commit().await?;
-        } else if next_check.is_some_and(|due| now.since(due) > crate::DRAIN_LIMIT * 10) {
-            // Most likely no worker takes this queue at present.
+        } else if next_check.is_some_and(|due| now.since(due) > UNTAKEN_AFTER) {
             pause = SHORTEST_PAUSE;
         } else {
             pause = BACKLOG_PAUSE;

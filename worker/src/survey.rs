@@ -9,7 +9,7 @@ use tenantry_shared::config::Config;
 use tenantry_shared::model::domain::{Domain, EDGE_PROOF_PATH, Mode};
 use tenantry_shared::model::observation::{End, Failure, Handshake, Observation};
 use tenantry_shared::rules::lifecycle::Occasion;
-use tenantry_shared::rules::{address, diagnosis, has_token};
+use tenantry_shared::rules::{diagnosis, proxy_to_ask};
 use tenantry_shared::{Result, metrics};
 use tokio::time::timeout;
 
@@ -17,6 +17,8 @@ use crate::dns::{self, Dns, Lane};
 use crate::net::{self, Target};
 use crate::tls::Trust;
 
+const TOO_SLOW: &str = "its nameservers are too slow";
+/// These three bound the parts of one check, which together must fit in its lease.
 const GLANCE_LIMIT: Duration = Duration::from_secs(4);
 const DNS_LIMIT: Duration = Duration::from_secs(8);
 const PROXY_LIMIT: Duration = Duration::from_secs(4);
@@ -56,18 +58,11 @@ impl Survey {
         let Ok(mut seen) =
             timeout(DNS_LIMIT, Box::pin(self.dns.observe(domain, holder, lane(occasion)))).await
         else {
-            let failure = Failure::Unreachable("its nameservers are too slow".into());
+            let failure = Failure::Unreachable(TOO_SLOW.into());
             return Observation { views: vec![dns::unanswered(failure)], ..Observation::default() };
         };
-        let Some(view) = seen.views.first() else { return seen };
-        let published = view.txt.as_ref().is_ok_and(|values| has_token(values, &domain.token));
-        if let End::Addresses(found) = &view.trail.end
-            && found.iter().all(|ip| {
-                address::is_in(*ip, &self.config.network.proxies) && !seen.edge.addresses.contains(ip)
-            })
-            && (published || domain.dns.token_proven || domain.is_active())
-        {
-            let asked = timeout(PROXY_LIMIT, self.reaches_edge(&domain.hostname, found.clone())).await;
+        if let Some(proxy) = proxy_to_ask(domain, &seen, &self.config.network) {
+            let asked = timeout(PROXY_LIMIT, self.reaches_edge(&domain.hostname, proxy.to_vec())).await;
             seen.through_proxy = Some(asked.unwrap_or_else(|_| Err("it timed out".into())));
         }
         seen
@@ -99,15 +94,21 @@ impl Survey {
             }
         };
         // The proxy could not reach its origin. That may be an outage of ours, so it proves nothing.
-        if reply.status().is_server_error() {
-            return Err(format!("the proxy answered {}", reply.status().as_u16()));
+        if reply.head.status.is_server_error() {
+            return Err(format!("the proxy answered {}", reply.head.status.as_u16()));
         }
-        Ok(reply.body().trim_ascii() == self.config.domains.edge_proof().as_bytes())
+        Ok(reply.body().await.trim_ascii() == self.config.domains.edge_proof().as_bytes())
     }
 
     /// Shakes hands at the addresses that the name has now, not those that a resolver remembers.
     pub async fn handshake(&self, domain: &Domain, occasion: Occasion) -> Handshake {
-        let addresses = timeout(DNS_LIMIT, self.addresses(domain, lane(occasion))).await.unwrap_or_default();
+        let found = timeout(DNS_LIMIT, self.addresses(domain, lane(occasion))).await;
+        let addresses = match found.unwrap_or_else(|_| Err(TOO_SLOW.into())) {
+            Ok(addresses) => addresses,
+            Err(why) => {
+                return Handshake::Failed(format!("its address could not be looked up, because {why}"));
+            }
+        };
         let target = match Target::check(addresses, &self.config.network) {
             Ok(target) => target,
             Err(private) => return Handshake::Private(private),
@@ -122,20 +123,28 @@ impl Survey {
         metrics::outside("tls", probe).await.map_or_else(Handshake::Failed, Handshake::Certificate)
     }
 
-    async fn addresses(&self, domain: &Domain, lane: Lane) -> Vec<IpAddr> {
+    async fn addresses(&self, domain: &Domain, lane: Lane) -> Result<Vec<IpAddr>, String> {
         let edge = &self.config.domains;
         match self.dns.asker(domain, lane).trail(&domain.hostname).await.0.end {
-            End::Addresses(found) => found,
+            End::Addresses(found) => Ok(found),
             End::Edge => {
                 let resolved =
                     self.dns.addresses_of(edge.cname_target.as_deref().unwrap_or_default(), lane).await;
-                resolved.unwrap_or_else(|_| edge.edge_ips.clone())
+                resolved.or_else(
+                    |why| if edge.edge_ips.is_empty() { Err(why) } else { Ok(edge.edge_ips.clone()) },
+                )
             }
             // The operator's own nameservers need not be at addresses that customers' may have.
             End::Unknown(_) if domain.mode == Mode::ManagedNs => {
-                self.dns.addresses_of(&domain.hostname, lane).await.unwrap_or_default()
+                self.dns.addresses_of(&domain.hostname, lane).await
             }
-            _ => Vec::new(),
+            End::Unknown(Failure::Unreachable(why)) => Err(why),
+            End::Unknown(Failure::PrivateNameserver { nameserver, .. }) => {
+                Err(format!("the nameserver {nameserver} is not at a public address"))
+            }
+            End::Unknown(Failure::Unregistered(_)) | End::Nothing | End::Loop | End::Nameservers(_) => {
+                Ok(Vec::new())
+            }
         }
     }
 }

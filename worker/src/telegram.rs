@@ -13,7 +13,7 @@ use tenantry_shared::cases::bot_steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::{Bot, webhook_path};
-use tenantry_shared::model::text::excerpt;
+use tenantry_shared::model::wording::excerpt;
 use tenantry_shared::{App, Error, Result, metrics};
 
 /// This also cuts short the ten seconds that teloxide sleeps after a 5xx.
@@ -34,7 +34,7 @@ impl Trouble {
     /// A rejected token revokes the bot.
     pub async fn settle(self, app: &App, bot: &Bot) -> Result<Outcome> {
         if matches!(self, Self::BadToken) {
-            bot_steps::rejected(app, bot, bot_steps::TOKEN_REJECTED).await?;
+            bot_steps::rejected(app, bot, tenantry_shared::rules::bot_lifecycle::TOKEN_REJECTED).await?;
         }
         Ok(self.outcome())
     }
@@ -58,8 +58,9 @@ pub struct Telegram {
 }
 
 impl Telegram {
-    pub fn new(app: &App) -> Result<Self> {
-        let client = teloxide::net::default_reqwest_settings().build().map_err(Error::internal)?;
+    pub fn new(app: &App, trust: &crate::tls::Trust) -> Result<Self> {
+        let client = teloxide::net::default_reqwest_settings().use_preconfigured_tls(trust.client_config());
+        let client = client.build().map_err(Error::internal)?;
         let url = app.config.telegram.api_url.parse().map_err(Error::internal)?;
         Ok(Self { template: teloxide::Bot::with_client("", client).set_api_url(url) })
     }
@@ -72,7 +73,7 @@ impl Telegram {
     }
 
     pub fn session(&self, app: &App, bot: &Bot) -> Result<Session> {
-        Ok(self.with_token(&app.keys.open(&bot.place("token"), &bot.token)?))
+        Ok(self.with_token(&bot.open_token(&app.keys)?))
     }
 }
 

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{Resumption, WebPkiServerVerifier, verify_server_name};
-use rustls::pki_types::pem::PemObject;
+
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
 use tenantry_shared::config::Network;
 use tenantry_shared::model::observation::Certificate;
-use tenantry_shared::model::text::excerpt;
+use tenantry_shared::model::wording::excerpt;
 use tenantry_shared::{Error, Timestamp};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
@@ -27,22 +27,10 @@ pub struct Trust {
 
 impl Trust {
     pub fn load(network: &Network) -> tenantry_shared::Result<Self> {
-        let provider = Arc::new(tenantry_shared::tls_provider());
+        let provider = Arc::new(tenantry_shared::tls::provider());
         let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
-        let mut extra_roots = Vec::new();
-        if let Some(path) = &network.extra_ca_file {
-            let bad = |why: String| {
-                Error::Internal(format!(
-                    "TENANTRY_EXTRA_CA_FILE: {} {why}. It should hold PEM certificates.",
-                    path.display()
-                ))
-            };
-            let read = CertificateDer::pem_file_iter(path).and_then(Iterator::collect);
-            extra_roots = read.map_err(|cause| bad(format!("cannot be read ({cause})")))?;
-            if roots.add_parsable_certificates(extra_roots.clone()).0 == 0 {
-                return Err(bad("has no certificate".into()));
-            }
-        }
+        let extra_roots = tenantry_shared::tls::extra_roots(network)?;
+        roots.add_parsable_certificates(extra_roots.clone());
         let verifier = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider.clone());
         let verifier = verifier.build().map_err(Error::internal)?;
         let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();

@@ -6,6 +6,7 @@ mod signup;
 pub mod single_domain;
 pub mod tenants;
 
+use axum::Json;
 use axum::response::Response;
 
 use crate::error::ApiError;
@@ -87,3 +88,14 @@ impl Contract {
     directory::DirectoryError,
 )))]
 pub struct ErrorSchemas;
+
+/// The reply that three of the contracts give when there is nothing to show.
+#[derive(serde::Serialize, utoipa::ToSchema)]
+pub struct Acknowledged {
+    success: bool,
+    message: &'static str,
+}
+
+pub fn acknowledged(message: &'static str) -> Json<Acknowledged> {
+    Json(Acknowledged { success: true, message })
+}

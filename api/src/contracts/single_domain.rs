@@ -14,6 +14,7 @@ use tenantry_shared::{Error, Reason, Timestamp, trace};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use super::{Acknowledged, acknowledged};
 use crate::error::ApiError;
 use crate::extract::{Auth, Body};
 use crate::http::caching::{AskAgain, ask_again_about};
@@ -174,16 +175,6 @@ async fn status(State(api): State<Api>, Auth(caller): Auth) -> Reply<(AskAgain, 
         problems: Some(problems),
     };
     Ok((ask_again_about([&domain]), Json(status)))
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Acknowledged {
-    success: bool,
-    message: &'static str,
-}
-
-pub fn acknowledged(message: &'static str) -> Json<Acknowledged> {
-    Json(Acknowledged { success: true, message })
 }
 
 /// Remove the caller's custom domain

@@ -2,12 +2,18 @@
 //! of refusals is always 401, 404, 403, then 400.
 
 pub mod auth;
+pub mod body;
 mod client;
-pub mod input;
-pub mod jwt;
+pub mod fields;
+mod ids;
+pub mod issuer_keys;
+mod jwt;
+pub mod query;
 pub mod scope;
 
 pub use auth::{Admin, Auth, Person};
+pub use body::Body;
 pub use client::ClientIp;
-pub use input::{Body, Ids, Query};
+pub use ids::Ids;
+pub use query::Query;
 pub use scope::{Polling, Scope};

@@ -3,6 +3,7 @@
 pub mod caching;
 pub mod feeds;
 pub mod limits;
+pub mod polls;
 pub mod request;
 pub mod server;
 pub mod stream;

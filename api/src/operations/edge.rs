@@ -1,7 +1,7 @@
 use axum::Json;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::domains::{self, Purpose};
+use tenantry_shared::cases::edge::{self, Purpose};
 use tenantry_shared::model::hostname;
 use tenantry_shared::{Error, Reason};
 use utoipa::{IntoParams, ToSchema};
@@ -36,7 +36,7 @@ struct Permission {
 async fn ask(State(api): State<Api>, query: Query<Question>) -> Reply<Json<Permission>> {
     let question = query.parse()?;
     let name = hostname::normalize(&question.domain).map_err(|why| Error::invalid("domain", why))?;
-    if !domains::is_served(&api.app, &name, question.purpose.unwrap_or_default()).await? {
+    if !edge::is_served(&api.app, &name, question.purpose.unwrap_or_default()).await? {
         return Err(Reason::DomainNotFound.because("No site is served at this name.").into());
     }
     Ok(Json(Permission { allowed: true }))

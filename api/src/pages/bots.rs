@@ -11,9 +11,11 @@ use tenantry_shared::cases::{bot_claims, bots};
 use tenantry_shared::model::bot::BotStatus;
 use tenantry_shared::rules::access::Action;
 
-use super::shell::{Badge, Shell, ago};
+use super::badge::Badge;
+use super::phrases::ago;
+use super::shell::Shell;
 use super::visitor::{Guest, Posted};
-use crate::contracts::tenants::bots::{BotDetails, BotRecord, records};
+use crate::contracts::tenants::bots::{BotDetails, BotRecord, StepName, StepState, records};
 use crate::{Api, Reply};
 
 pub fn routes() -> Router<Api> {
@@ -33,12 +35,12 @@ fn qr_code(link: &str) -> String {
     picture[picture.find("<svg").unwrap_or(0)..].to_owned()
 }
 
-fn step_title(step: &str) -> &'static str {
+fn step_title(step: &StepName) -> &'static str {
     match step {
-        "identify" => "Token checked",
-        "webhook" => "Webhook set",
-        "menu_button" => "Menu button set",
-        _ => "Admin told",
+        StepName::Identify => "Token checked",
+        StepName::Webhook => "Webhook set",
+        StepName::MenuButton => "Menu button set",
+        StepName::Confirmation => "Admin told",
     }
 }
 
@@ -50,16 +52,26 @@ async fn show(State(api): State<Api>, guest: Guest) -> Reply<Response> {
     page(&api, &guest, Shell::within(&api, &guest, "bots")).await
 }
 
+#[derive(strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+enum Button {
+    Remove,
+    Link,
+    Register,
+}
+
 async fn act(State(api): State<Api>, guest: Guest, posted: Posted) -> Reply<Response> {
     let (app, shell, tenant) =
         (&api.app, Shell::within(&api, &guest, "bots"), guest.1.allow(Action::ManageBots)?);
     let outcome = async {
-        match posted.action.as_str() {
-            "remove" => bots::remove(app, &bots::get(app, tenant, posted.id()?).await?).await?,
-            "link" => {
+        match posted.button()? {
+            Button::Remove => bots::remove(app, &bots::get(app, tenant, posted.id()?).await?).await?,
+            Button::Link => {
                 drop(bot_claims::fresh_link(app, bots::get(app, tenant, posted.id()?).await?.id).await?)
             }
-            _ => drop(bots::register(app, tenant, posted.parse::<BotDetails>()?.parse()?).await?),
+            Button::Register => {
+                drop(bots::register(app, tenant, posted.parse::<BotDetails>()?.parse()?).await?)
+            }
         }
         Ok(format!("{}/bots", shell.base()))
     };

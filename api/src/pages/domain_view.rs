@@ -7,7 +7,8 @@ use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::rules::has_token;
 use tenantry_shared::rules::records::DnsRecord;
 
-use super::shell::{Badge, ago};
+use super::badge::{Badge, Tone};
+use super::phrases::ago;
 
 pub struct DomainView {
     pub record: DomainRecord,
@@ -18,12 +19,12 @@ pub struct DomainView {
 pub struct Step {
     pub name: &'static str,
     /// `good` when done, `wait` or `bad` for the one under way, `idle` for those to come.
-    pub tone: &'static str,
+    pub tone: Tone,
     pub detail: String,
 }
 
 /// Waiting for a record that nobody has added yet is the normal state of things, not a fault.
-pub fn tone_of(problem: &Problem) -> &'static str {
+pub fn tone_of(problem: &Problem) -> Tone {
     let expected = [
         Code::RecordMissing,
         Code::OwnershipRequired,
@@ -31,21 +32,23 @@ pub fn tone_of(problem: &Problem) -> &'static str {
         Code::TlsUnreachable,
         Code::CertificateExpiring,
     ];
-    if expected.contains(&problem.code) { "wait" } else { "bad" }
+    if expected.contains(&problem.code) { Tone::Wait } else { Tone::Bad }
 }
 
 impl DomainView {
     pub fn of(domain: &Domain, config: &Config) -> Self {
         let record = DomainRecord::of(domain, &config.domains);
-        let faulty = record.problems.iter().any(|problem| tone_of(problem) == "bad");
+        let faulty = record.problems.iter().any(|problem| tone_of(problem) == Tone::Bad);
         let issued = domain.tls_status == TlsStatus::Issued;
         let badge = match domain.status {
-            DomainStatus::Suspended => Badge::new("idle", "Removed"),
-            DomainStatus::Failed => Badge::new("bad", "Timed out"),
-            _ if faulty || (domain.is_active() && !domain.dns.routed) => Badge::new("bad", "Needs attention"),
-            DomainStatus::Active if issued => Badge::new("good", "Live"),
-            _ if domain.dns_verified() => Badge::new("wait", "Getting a certificate"),
-            _ => Badge::new("wait", "Waiting for DNS"),
+            DomainStatus::Suspended => Badge::new(Tone::Idle, "Removed"),
+            DomainStatus::Failed => Badge::new(Tone::Bad, "Timed out"),
+            _ if faulty || (domain.is_active() && !domain.dns.routed) => {
+                Badge::new(Tone::Bad, "Needs attention")
+            }
+            DomainStatus::Active if issued => Badge::new(Tone::Good, "Live"),
+            _ if domain.dns_verified() => Badge::new(Tone::Wait, "Getting a certificate"),
+            _ => Badge::new(Tone::Wait, "Waiting for DNS"),
         };
         let certificate = record
             .certificate
@@ -71,11 +74,13 @@ impl DomainView {
         let current = progress.iter().position(|step| !step.1).filter(|_| !domain.is_removed());
         let steps =
             progress.into_iter().enumerate().map(|(place, (name, done, when_done, until_then))| match done {
-                true => Step { name, tone: "good", detail: when_done.into() },
-                false if Some(place) == current => {
-                    Step { name, tone: if badge.tone == "bad" { "bad" } else { "wait" }, detail: until_then }
-                }
-                false => Step { name, tone: "idle", detail: until_then },
+                true => Step { name, tone: Tone::Good, detail: when_done.into() },
+                false if Some(place) == current => Step {
+                    name,
+                    tone: if badge.tone == Tone::Bad { Tone::Bad } else { Tone::Wait },
+                    detail: until_then,
+                },
+                false => Step { name, tone: Tone::Idle, detail: until_then },
             });
         Self { steps: steps.collect(), record, badge }
     }
@@ -87,10 +92,10 @@ impl DomainView {
             _ => self.record.routed && !wanted.observed.is_empty(),
         };
         match (right, wanted.observed.is_empty(), wanted.required) {
-            (true, ..) => Badge::new("good", "Right"),
-            (_, true, false) => Badge::new("idle", "Optional"),
-            (_, true, true) => Badge::new("wait", "Not found"),
-            (_, false, _) => Badge::new("bad", "Differs"),
+            (true, ..) => Badge::new(Tone::Good, "Right"),
+            (_, true, false) => Badge::new(Tone::Idle, "Optional"),
+            (_, true, true) => Badge::new(Tone::Wait, "Not found"),
+            (_, false, _) => Badge::new(Tone::Bad, "Differs"),
         }
     }
 

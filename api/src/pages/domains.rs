@@ -10,12 +10,15 @@ use tenantry_shared::model::domain::DomainStatus;
 use tenantry_shared::rules::access::Action;
 use tenantry_shared::{Reason, Timestamp, store};
 
+use super::badge::Badge;
 use super::domain_view::{DomainView, tone_of};
-use super::shell::{Badge, Pager, Shell, ago};
+use super::pager::Pager;
+use super::phrases::ago;
+use super::shell::Shell;
 use super::timeline::Entry;
 use super::visitor::{Guest, Posted};
 use crate::contracts::tenants::domains::{NewDomain, in_path};
-use crate::extract::input::Paging;
+use crate::extract::query::Paging;
 use crate::extract::{Ids, Query};
 use crate::{Api, Reply};
 
@@ -103,19 +106,29 @@ async fn show(State(api): State<Api>, guest: Guest, ids: Ids) -> Reply<Response>
     detail_page(&api, &guest, &ids, Shell::within(&api, &guest, "domains"), None).await
 }
 
+#[derive(Clone, Copy, PartialEq, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+enum Button {
+    Share,
+    Unshare,
+    Remove,
+    Check,
+}
+
 async fn act(State(api): State<Api>, guest: Guest, ids: Ids, posted: Posted) -> Reply<Response> {
     let (app, shell) = (&api.app, Shell::within(&api, &guest, "domains"));
-    let needs = if posted.action == "remove" { Action::ManageDomains } else { Action::CheckDomains };
+    let button = posted.button()?;
+    let needs = if button == Button::Remove { Action::ManageDomains } else { Action::CheckDomains };
     let domain = in_path(&api, guest.1.allow(needs)?, &ids).await?;
     let here = format!("{}/domains/{}", shell.base(), domain.id);
-    let outcome = match posted.action.as_str() {
-        "share" => {
+    let outcome = match button {
+        Button::Share => {
             return detail_page(&api, &guest, &ids, shell, Some(links::share_domain(app, &domain).await?))
                 .await;
         }
-        "unshare" => store::domains::end_shared_links(&mut app.db.conn(), domain.id).await.map(|()| here),
-        "remove" => domains::remove(app, &domain).await.map(|()| shell.base()),
-        _ => domains::check_all(app, &domain).await.map(|()| here),
+        Button::Unshare => links::unshare_domain(app, &domain).await.map(|()| here),
+        Button::Remove => domains::remove(app, &domain).await.map(|()| shell.base()),
+        Button::Check => domains::check_all(app, &domain).await.map(|()| here),
     };
     shell
         .after(posted, outcome.map_err(Into::into), |shell| detail_page(&api, &guest, &ids, shell, None))

@@ -17,7 +17,7 @@ use tenantry_shared::passwords::NewPassword;
 use tenantry_shared::store::users;
 
 use super::card::Card;
-use super::shell::sentence;
+use super::phrases::sentence;
 use super::visitor::{Posted, Visitor, set_cookie};
 use crate::error::ApiError;
 use crate::extract::{Body, ClientIp, Query};
@@ -126,7 +126,7 @@ async fn log_in(
     let form = body.form().await?;
     let attempt = async {
         api.count(Limit::Authentication, ip).await?;
-        Ok(sessions::login(&api.app, &form.email, form.password.as_str().into()).await?)
+        Ok(sessions::login(&api.app, Email::parse(&form.email)?, form.password.as_str().into()).await?)
     };
     match attempt.await {
         Ok(login) => Ok(enter(&api, &login, &query.parse()?.next)),

@@ -13,11 +13,11 @@ use tenantry_shared::model::tenant::{MAX_NAME_CHARS, Tenant, TenantStatus};
 use tenantry_shared::model::{Slug, text};
 use tenantry_shared::{Timestamp, store};
 
-use super::shell::{Badge, Shell};
+use super::badge::Badge;
+use super::shell::Shell;
 use super::visitor::{Posted, Visitor};
+use crate::contracts::tenants::tenant::SLUG_CHARS;
 use crate::{Api, Reply};
-
-const MAX_SLUG_CHARS: usize = 40;
 
 pub fn routes() -> Router<Api> {
     Router::new().route("/app", get(show).post(act))
@@ -52,22 +52,31 @@ async fn show(State(api): State<Api>, visitor: Visitor) -> Reply<Response> {
     page(&api, &visitor, Shell::new(&api, &visitor, "home")).await
 }
 
+#[derive(strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+enum Button {
+    Verify,
+    Decline,
+    Accept,
+    Create,
+}
+
 async fn act(State(api): State<Api>, visitor: Visitor, posted: Posted) -> Reply<Response> {
     let (app, user) = (&api.app, &visitor.user);
     let outcome = async {
-        match posted.action.as_str() {
-            "verify" => cases::signup::resend_verification(app, &user.email, None).await?,
-            "decline" => {
+        match posted.button()? {
+            Button::Verify => cases::signup::resend_verification(app, &user.email, None).await?,
+            Button::Decline => {
                 invitations::decline(app, invitations::addressed_to(app, user, posted.id()?).await?.id, None)
                     .await?
             }
-            "accept" => drop(
+            Button::Accept => drop(
                 invitations::accept(app, &invitations::addressed_to(app, user, posted.id()?).await?).await?,
             ),
-            _ => {
+            Button::Create => {
                 let name = text::line("name", &posted.text("name"), MAX_NAME_CHARS)?;
                 let tenant = Tenant::new(
-                    Slug::parse("slug", &posted.text("slug"), 3..=MAX_SLUG_CHARS)?,
+                    Slug::parse("slug", &posted.text("slug"), SLUG_CHARS)?,
                     name,
                     TenantStatus::Active,
                     Timestamp::now(),

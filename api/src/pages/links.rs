@@ -35,12 +35,23 @@ struct Visit<'a> {
     user: Option<User>,
     offer: Option<Offer>,
     language: Language,
+    now: Timestamp,
+}
+
+#[derive(Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Button {
+    #[default]
+    #[serde(alias = "accept")]
+    Confirm,
+    Decline,
+    Resend,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Pressed {
-    action: String,
+    action: Button,
     name: Option<String>,
     password: String,
     again: String,
@@ -58,7 +69,7 @@ async fn press(State(api): State<Api>, ids: Ids, headers: HeaderMap, body: Body<
     let token = ids.text("token");
     let Some(visit) = Visit::to(&api, token).await? else { return Ok(unknown(&api, &headers)) };
     let form = body.form().await?;
-    if form.action == "resend" && links::send_another(&api.app, &visit.link).await? {
+    if form.action == Button::Resend && links::send_another(&api.app, &visit.link).await? {
         let card = visit.blank().done(visit.say("A new link is on its way", "أرسلنا رابطًا جديدًا"));
         return Ok(card
             .saying(visit.say("Look in your inbox in a minute.", "تفقّد بريدك بعد دقيقة."))
@@ -111,7 +122,15 @@ impl<'a> Visit<'a> {
             .as_ref()
             .map(|tenant| Language::best_of(&tenant.locales))
             .or(user.as_ref().map(|user| user.language));
-        Ok(Some(Self { api, link, tenant, user, offer, language: language.unwrap_or_default() }))
+        Ok(Some(Self {
+            api,
+            link,
+            tenant,
+            user,
+            offer,
+            language: language.unwrap_or_default(),
+            now: Timestamp::now(),
+        }))
     }
 
     fn say(&self, english: &'static str, arabic: &'static str) -> &'static str {
@@ -144,12 +163,12 @@ impl<'a> Visit<'a> {
         }
     }
 
+    fn is_withdrawn(&self) -> bool {
+        self.offer.as_ref().is_some_and(|offer| offer.invitation.require_open(self.now).is_err())
+    }
+
     fn is_expired(&self) -> bool {
-        let withdrawn = self
-            .offer
-            .as_ref()
-            .is_some_and(|offer| offer.invitation.status_at(Timestamp::now()) != InvitationStatus::Pending);
-        !self.is_finished() && (withdrawn || self.link.expires_at <= Timestamp::now())
+        !self.is_finished() && (self.is_withdrawn() || self.link.expires_at <= self.now)
     }
 
     async fn act(&self, token: &str, form: &Pressed) -> Result<()> {
@@ -166,14 +185,15 @@ impl<'a> Visit<'a> {
             };
         }
         let invitation = invitations::by_token(&mut app.db.conn(), token).await?;
-        match form.action.as_str() {
-            "decline" => invitations::decline(app, invitation.id, None).await,
-            _ if self.needs_password() => {
+        match form.action {
+            Button::Resend => Ok(()),
+            Button::Decline => invitations::decline(app, invitation.id, None).await,
+            Button::Confirm if self.needs_password() => {
                 let name =
                     text::optional(form.name.as_deref(), |name| text::line("name", name, MAX_NAME_CHARS))?;
                 invitations::sign_up_and_accept(app, token, password()?, name).await.map(drop)
             }
-            _ => invitations::accept(app, &invitation).await.map(drop),
+            Button::Confirm => invitations::accept(app, &invitation).await.map(drop),
         }
     }
 
@@ -249,11 +269,7 @@ impl<'a> Visit<'a> {
 
     fn expired(&self) -> Card {
         let card = self.blank().titled(self.say("This link has expired", "انتهت صلاحية هذا الرابط"));
-        match self
-            .offer
-            .as_ref()
-            .is_some_and(|offer| offer.invitation.status_at(Timestamp::now()) != InvitationStatus::Pending)
-        {
+        match self.is_withdrawn() {
             true => card.saying(self.say(
                 "The invitation is no longer open. Ask whoever invited you for a new one.",
                 "لم تعد الدعوة قائمة. اطلب دعوة جديدة ممّن دعاك.",

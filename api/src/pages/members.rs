@@ -14,7 +14,9 @@ use tenantry_shared::model::{Page, parse_word};
 use tenantry_shared::rules::access::Action;
 use tenantry_shared::{Error, store};
 
-use super::shell::{Badge, Shell, ago};
+use super::badge::Badge;
+use super::phrases::ago;
+use super::shell::Shell;
 use super::visitor::{Guest, Posted};
 use crate::contracts::tenants::invitations::{InvitationRecord, Invitee, page_of};
 use crate::{Api, Reply};
@@ -53,21 +55,32 @@ async fn show(State(api): State<Api>, guest: Guest) -> Reply<Response> {
     page(&api, &guest, Shell::within(&api, &guest, "members")).await
 }
 
+#[derive(Clone, Copy, PartialEq, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+enum Button {
+    Resend,
+    Revoke,
+    Remove,
+    Role,
+    Invite,
+}
+
 async fn act(State(api): State<Api>, guest: Guest, posted: Posted) -> Reply<Response> {
     let (app, shell, tenant) =
         (&api.app, Shell::within(&api, &guest, "members"), guest.1.allow(Action::ManageMembers)?);
     let outcome = async {
-        match posted.action.as_str() {
-            "resend" => drop(invitations::resend(app, tenant, posted.id()?).await?),
-            "revoke" => invitations::revoke(app, tenant, posted.id()?).await?,
-            "remove" => members::set_role(app, tenant, posted.id()?, None).await?,
-            "role" => {
+        let button = posted.button()?;
+        match button {
+            Button::Resend => drop(invitations::resend(app, tenant, posted.id()?).await?),
+            Button::Revoke => invitations::revoke(app, tenant, posted.id()?).await?,
+            Button::Remove => members::set_role(app, tenant, posted.id()?, None).await?,
+            Button::Role => {
                 let role = parse_word(&posted.text("role")).map_err(|why| Error::invalid("role", why))?;
                 members::set_role(app, tenant, posted.id()?, Some(role)).await?;
             }
-            _ => drop(posted.parse::<Invitee>()?.invite(&api, &guest.1).await?),
+            Button::Invite => drop(posted.parse::<Invitee>()?.invite(&api, &guest.1).await?),
         }
-        let left = posted.action == "remove" && posted.id().ok() == Some(guest.0.user.id);
+        let left = button == Button::Remove && posted.id().ok() == Some(guest.0.user.id);
         Ok(if left { "/app".into() } else { format!("{}/members", shell.base()) })
     };
     let outcome = outcome.await;

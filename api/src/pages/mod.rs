@@ -1,6 +1,7 @@
 //! Server-rendered pages. Templates and assets are embedded in the executable.
 
 mod assets;
+mod badge;
 mod bots;
 mod card;
 mod chart;
@@ -11,6 +12,8 @@ mod home;
 mod links;
 mod members;
 mod operator;
+mod pager;
+mod phrases;
 pub mod reference;
 mod settings;
 mod shared_setup;

@@ -14,10 +14,13 @@ use tenantry_shared::store::load::{self, LiveWorker, Load, SAMPLE_INTERVAL};
 use tenantry_shared::store::{tasks, tenants};
 use tenantry_shared::{Reason, Timestamp, cases};
 
+use super::badge::{Badge, Tone};
 use super::chart::Chart;
-use super::shell::{Badge, Pager, Shell, ago};
+use super::pager::Pager;
+use super::phrases::ago;
+use super::shell::Shell;
 use super::visitor::{Operator, Posted};
-use crate::extract::input::page;
+use crate::extract::query::page;
 use crate::extract::{Ids, Query};
 use crate::{Api, Reply};
 
@@ -73,13 +76,23 @@ async fn all_tenants(
     })
 }
 
+#[derive(strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+enum TenantButton {
+    Activate,
+    Suspend,
+}
+
 async fn moderate(
     State(api): State<Api>,
     _: Operator,
     uri: axum::http::Uri,
     posted: Posted,
 ) -> Reply<axum::response::Redirect> {
-    let status = if posted.action == "activate" { TenantStatus::Active } else { TenantStatus::Suspended };
+    let status = match posted.button()? {
+        TenantButton::Activate => TenantStatus::Active,
+        TenantButton::Suspend => TenantStatus::Suspended,
+    };
     cases::tenants::set_status(&api.app, posted.id()?, status, None).await?;
     Ok(axum::response::Redirect::to(&format!("/app/operator/tenants?{}", uri.query().unwrap_or_default())))
 }
@@ -103,17 +116,17 @@ async fn queues(State(api): State<Api>, Operator(visitor): Operator) -> Reply<Re
     );
     let verdict = match loads.iter().filter(|load| load.lag > LATE).max_by_key(|load| load.lag) {
         _ if workers.is_empty() => {
-            Badge::new("bad", "No worker is running, so nothing is being checked or sent.")
+            Badge::new(Tone::Bad, "No worker is running, so nothing is being checked or sent.")
         }
         Some(late) => Badge::new(
-            "wait",
+            Tone::Wait,
             format!(
                 "Work in {} has waited {} s. If that lasts, add a worker.",
                 late.queue,
                 late.lag.as_secs()
             ),
         ),
-        None => Badge::new("good", "The workers are keeping up."),
+        None => Badge::new(Tone::Good, "The workers are keeping up."),
     };
     let charts = [
         Chart::new("Due", "", &samples, |sample| sample.depth as f64),
@@ -174,6 +187,13 @@ async fn job(State(api): State<Api>, Operator(visitor): Operator, ids: Ids) -> R
     job_page(&api, &ids, Shell::new(&api, &visitor, "jobs")).await
 }
 
+#[derive(strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+enum JobButton {
+    Retry,
+    Cancel,
+}
+
 async fn act_on_job(
     State(api): State<Api>,
     Operator(visitor): Operator,
@@ -181,10 +201,9 @@ async fn act_on_job(
     posted: Posted,
 ) -> Reply<Response> {
     let id = ids.get("jobId", Reason::NotFound)?;
-    let done = if posted.action == "cancel" {
-        cases::tasks::cancel(&api.app, id).await
-    } else {
-        cases::tasks::retry(&api.app, id).await
+    let done = match posted.button()? {
+        JobButton::Retry => cases::tasks::retry(&api.app, id).await,
+        JobButton::Cancel => cases::tasks::cancel(&api.app, id).await,
     };
     let outcome = done.map(|_| format!("/app/operator/jobs/{id}")).map_err(Into::into);
     Shell::new(&api, &visitor, "jobs").after(posted, outcome, |shell| job_page(&api, &ids, shell)).await

@@ -11,7 +11,8 @@ use tenantry_shared::model::tenant::{BrandChange, MAX_NAME_CHARS, Tenant};
 use tenantry_shared::model::text;
 use tenantry_shared::rules::access::Action;
 
-use super::shell::{Badge, Shell};
+use super::badge::Badge;
+use super::shell::Shell;
 use super::visitor::{Guest, Posted};
 use crate::{Api, Reply};
 

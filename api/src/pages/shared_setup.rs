@@ -15,7 +15,7 @@ use tenantry_shared::model::look::Look;
 use tenantry_shared::model::tenant::Tenant;
 
 use super::domain_view::{DomainView, tone_of};
-use super::shell::ago;
+use super::phrases::ago;
 use crate::extract::Ids;
 use crate::{Api, Reply};
 

@@ -3,11 +3,11 @@
 use askama::Template;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
-use tenantry_shared::model::tenant::{Tenant, TenantStatus};
-use tenantry_shared::model::{Page, text};
+use tenantry_shared::Reason;
+use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::rules::access::{Action, Standing};
-use tenantry_shared::{Reason, Timestamp};
 
+use super::phrases::sentence;
 use super::visitor::{Guest, Posted, Visitor};
 use crate::error::ApiError;
 use crate::{Api, Reply};
@@ -81,7 +81,6 @@ impl Shell {
         self.refusal.as_ref().is_some_and(|refusal| refusal.reason == reason)
     }
 
-    /// The API's messages start with the field's name and have no full stop.
     pub fn error(&self) -> Option<String> {
         self.refusal.as_ref().map(|refusal| sentence(&refusal.message))
     }
@@ -93,84 +92,5 @@ impl Shell {
     /// The tenant's own address.
     pub fn base(&self) -> String {
         self.tenant.as_ref().map_or("/app".into(), |tenant| format!("/app/tenants/{}", tenant.id))
-    }
-}
-
-pub fn sentence(message: &str) -> String {
-    let (first, rest) = message.split_once(' ').unwrap_or((message, ""));
-    let subject = match first {
-        "hostname" => "That name",
-        "email" => "That",
-        "botToken" => "The token",
-        "miniAppUrl" | "logoUrl" => "The address",
-        "supportEmail" => "The support address",
-        "primaryColor" => "The colour",
-        "name" | "displayName" => "The name",
-        "slug" => "The subdomain",
-        "password" => "The password",
-        "confirmPassword" => "The second password",
-        other => other,
-    };
-    format!("{subject} {}.", text::trim(rest).trim_end_matches('.'))
-}
-
-/// A word in a coloured pill. `tone` is a class in base.css.
-pub struct Badge {
-    pub tone: &'static str,
-    pub label: String,
-}
-
-impl Badge {
-    pub fn new(tone: &'static str, label: impl ToString) -> Self {
-        Self { tone, label: label.to_string().replace('_', " ") }
-    }
-
-    /// For the states of tenants, bots, invitations and jobs, which share their words.
-    pub fn of(state: impl ToString) -> Self {
-        let state = state.to_string();
-        let tone = match state.as_str() {
-            "active" | "accepted" | "done" | "delivered" => "good",
-            "failed" | "suspended" | "revoked" => "bad",
-            "cancelled" | "declined" | "expired" => "idle",
-            _ => "wait",
-        };
-        Self::new(
-            tone,
-            if state == TenantStatus::PendingEmailVerification.to_string() {
-                "unverified".into()
-            } else {
-                state
-            },
-        )
-    }
-}
-
-/// `3 minutes ago`, `in 2 hours`.
-pub fn ago(time: impl std::borrow::Borrow<Timestamp>) -> String {
-    let (time, now) = (*time.borrow(), Timestamp::now());
-    let seconds = now.since(time).max(time.since(now)).as_secs();
-    let units = [(86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second")];
-    let Some((size, unit)) = units.into_iter().find(|(size, _)| seconds >= *size && seconds > 1) else {
-        return "just now".into();
-    };
-    let count = (seconds + size / 2) / size;
-    let span = format!("{count} {unit}{}", if count == 1 { "" } else { "s" });
-    if time < now { format!("{span} ago") } else { format!("in {span}") }
-}
-
-/// Links to the pages on either side.
-pub struct Pager {
-    pub previous: Option<String>,
-    pub next: Option<String>,
-}
-
-impl Pager {
-    /// `filters` are the rest of the query, each followed by `&`.
-    pub fn new(page: Page, more: bool, filters: &str) -> Self {
-        let to = |number: i64| format!("?{filters}page={number}");
-        Self {
-            previous: (page.number > 1).then(|| to(page.number - 1)),
-            next: more.then(|| to(page.number + 1)),
-        }
     }
 }

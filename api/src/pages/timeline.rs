@@ -7,11 +7,15 @@ use axum::http::HeaderMap;
 use axum::response::Response;
 use axum::routing::get;
 use serde::Deserialize;
+use strum::VariantArray;
 use tenantry_shared::Timestamp;
-use tenantry_shared::model::event::Event;
+use tenantry_shared::model::event::{Event, EventKind};
 use tenantry_shared::store::events;
 
-use super::shell::{Badge, Pager, Shell, ago};
+use super::badge::{Badge, Tone};
+use super::pager::Pager;
+use super::phrases::ago;
+use super::shell::Shell;
 use super::visitor::Guest;
 use crate::extract::Query;
 use crate::http::stream::{self, Framing};
@@ -26,7 +30,7 @@ pub fn routes() -> Router<Api> {
 }
 
 pub struct Entry {
-    pub tone: &'static str,
+    pub tone: Tone,
     pub title: String,
     /// What it is about: a name, an address, a role.
     pub subject: String,
@@ -40,34 +44,40 @@ impl Entry {
         let detail = [&data["problems"][0]["message"], &data["problem"], &data["reason"]]
             .into_iter()
             .find_map(|text| text.as_str());
-        let (tone, title) = match event.kind.0.as_str() {
-            "domain.diagnosed" if detail.is_some() => ("wait", "Something is in the way".into()),
-            "domain.diagnosed" => ("good", "Nothing is in the way".into()),
-            "domain.owned" => ("good", "Ownership confirmed".into()),
-            "domain.active" => ("good", "DNS verified".into()),
-            "domain.live" => ("good", "Live on HTTPS".into()),
-            "domain.failed" => ("bad", "Timed out".into()),
-            "domain.attention" | "bot.attention" => ("bad", "Needs attention".into()),
-            "domain.lost" => ("bad", "Lost to another account".into()),
-            other => {
-                let tone = match other.rsplit('.').next() {
-                    Some("failed" | "suspended" | "contested") => "bad",
-                    Some("recovered" | "claimed" | "accepted" | "activated" | "registered") => "good",
-                    _ => "idle",
-                };
-                (tone, other.replace('.', " "))
-            }
-        };
+        let known = EventKind::VARIANTS.iter().find(|kind| kind.name() == event.kind);
+        let (tone, title) = known.map_or((Tone::Idle, None), |kind| heading(*kind, detail.is_some()));
         let subject = ["hostname", "email", "username", "role", "plan"]
             .into_iter()
             .find_map(|field| data[field].as_str());
         Self {
             tone,
-            title,
+            title: title.map_or_else(|| event.kind.0.replace('.', " "), Into::into),
             subject: subject.unwrap_or_default().into(),
             detail: detail.map(Into::into),
             at: event.created_at,
         }
+    }
+}
+
+/// Without a title, the event's own name serves.
+fn heading(kind: EventKind, has_detail: bool) -> (Tone, Option<&'static str>) {
+    use EventKind::*;
+    match kind {
+        DomainDiagnosed if has_detail => (Tone::Wait, Some("Something is in the way")),
+        DomainDiagnosed => (Tone::Good, Some("Nothing is in the way")),
+        DomainOwned => (Tone::Good, Some("Ownership confirmed")),
+        DomainActive => (Tone::Good, Some("DNS verified")),
+        DomainLive => (Tone::Good, Some("Live on HTTPS")),
+        DomainFailed => (Tone::Bad, Some("Timed out")),
+        DomainAttention | BotAttention => (Tone::Bad, Some("Needs attention")),
+        DomainLost => (Tone::Bad, Some("Lost to another account")),
+        MailFailed | TenantSuspended | DomainContested | BotRevoked => (Tone::Bad, None),
+        DomainRecovered | BotClaimed | InvitationAccepted | TenantActivated | BotRegistered => {
+            (Tone::Good, None)
+        }
+        TenantCreated | TenantUpdated | TenantSubscribed | RoleGranted | RoleRevoked | MemberRemoved
+        | InvitationSent | InvitationDeclined | InvitationRevoked | DomainAdded | DomainResumed
+        | DomainRemoved | BotAdded | BotRemoved => (Tone::Idle, None),
     }
 }
 

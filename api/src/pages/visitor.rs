@@ -14,7 +14,8 @@ use tenantry_shared::rules::access::require_admin;
 use tenantry_shared::{Error, Reason, Result, cases, secrets};
 
 use crate::error::ApiError;
-use crate::extract::input::{from_pairs, read};
+use crate::extract::body::read;
+use crate::extract::fields::from_pairs;
 use crate::extract::scope::{Scope, tenant_in_path};
 use crate::{Api, Reply};
 
@@ -138,14 +139,17 @@ impl FromRequestParts<Api> for Operator {
 
 /// A form that carried its session's token.
 pub struct Posted {
-    /// Which button was pressed.
-    pub action: String,
     fields: Bytes,
 }
 
 impl Posted {
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         from_pairs(&self.fields)
+    }
+
+    /// Which button was pressed. One that the form does not have is refused.
+    pub fn button<T: std::str::FromStr>(&self) -> Result<T> {
+        self.text("action").parse().map_err(|_| Error::invalid("action", "is not a button of this form"))
     }
 
     /// A field as it was typed, for showing again beside an error.
@@ -168,16 +172,15 @@ impl FromRequest<Api> for Posted {
         #[derive(Deserialize)]
         struct Envelope {
             csrf: Option<String>,
-            action: Option<String>,
         }
         let expected = form_token(&session_token(api, request.headers()));
         let fields = read(request).await?;
-        let Envelope { csrf, action } = from_pairs(&fields)?;
+        let Envelope { csrf } = from_pairs(&fields)?;
         if !secrets::same(&csrf.unwrap_or_default(), &expected) {
             return Err(Reason::Forbidden
                 .because("This form is out of date. Go back, reload the page and try again.")
                 .into());
         }
-        Ok(Self { action: action.unwrap_or_default(), fields })
+        Ok(Self { fields })
     }
 }

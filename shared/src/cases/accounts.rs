@@ -5,12 +5,12 @@
 
 use super::sessions::lock_person;
 use super::{links, mail, tenants};
-use crate::model::event::EventKind;
 use crate::model::link::{Link, Purpose};
 use crate::model::tenant::TenantStatus;
 use crate::model::user::User;
 use crate::model::{Email, UserId};
 use crate::passwords::NewPassword;
+use crate::rules::tenant_lifecycle;
 use crate::store::{self, Conn, users};
 use crate::{App, Reason, Result, Timestamp};
 
@@ -54,9 +54,8 @@ pub(super) async fn confirm_address(
     waiting.sort_by_key(|tenant| tenant.id);
     for tenant in waiting {
         let mut tenant = tenants::lock(tx, tenant.id).await?;
-        if tenant.status == TenantStatus::PendingEmailVerification {
-            tenant.status = TenantStatus::Active;
-            tenants::save(tx, &mut tenant, EventKind::TenantActivated).await?;
+        if let Some(event) = tenant_lifecycle::owner_verified(&mut tenant) {
+            tenants::save(tx, &mut tenant, event).await?;
         }
     }
     Ok(())
@@ -86,7 +85,7 @@ pub async fn verify(app: &App, token: &str) -> Result<(Link, User)> {
 /// Succeeds whether or not there is such an account.
 pub async fn request_reset(app: &App, email: &Email) -> Result<()> {
     let mut tx = app.db.begin().await?;
-    if let Some(user) = lock_person(&mut tx, email).await?.filter(|user| user.active) {
+    if let Some(user) = lock_person(&mut tx, email).await? {
         mail::send_link(app, &mut tx, &user, Purpose::Reset, |_| ()).await?;
     }
     tx.commit().await

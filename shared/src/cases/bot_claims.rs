@@ -6,9 +6,9 @@ use secrecy::ExposeSecret;
 
 use super::{bots, tenants};
 use crate::jobs::Job;
-use crate::model::bot::{Bot, BotReply, BotStatus, ReplyKind, Start};
-use crate::model::event::EventKind;
+use crate::model::bot::{Bot, BotReply, BotStatus, ReplyKind, Secret, Start};
 use crate::model::{BotId, BotReplyId};
+use crate::rules::bot_lifecycle;
 use crate::store::bots::{count_replies, has_answered};
 use crate::{App, Reason, Result, Timestamp, secrets};
 
@@ -16,7 +16,7 @@ use crate::{App, Reason, Result, Timestamp, secrets};
 const REPLIES_PER_MINUTE: i64 = 20;
 
 pub(super) fn renew(app: &App, bot: &mut Bot, now: Timestamp) {
-    bot.claim_token = Some(app.keys.seal(&bot.place("claim_token"), &secrets::new_token()));
+    bot.seal(&app.keys, Secret::ClaimToken, &secrets::new_token());
     bot.claim_expires_at = Some(now + app.config.web.link_lifetime);
 }
 
@@ -35,7 +35,7 @@ pub async fn fresh_link(app: &App, id: BotId) -> Result<(String, Timestamp)> {
     })?;
     tx.update(&bot).await?;
     if !app.config.telegram.webhooks {
-        tx.enqueue(Job::PollBot { bot: id }, None);
+        tx.enqueue(Job::PollBot { bot: id });
     }
     tx.commit().await?;
     Ok(link)
@@ -44,10 +44,7 @@ pub async fn fresh_link(app: &App, id: BotId) -> Result<(String, Timestamp)> {
 /// An unknown bot costs the same comparison as a wrong secret, and gets the same answer.
 pub async fn authenticate_delivery(app: &App, id: Option<BotId>, secret: &str) -> Result<BotId> {
     let bot: Option<Bot> = app.db.conn().get_optional(id).await?;
-    let expected = bot
-        .as_ref()
-        .map(|bot| app.keys.open(&bot.place("webhook_secret"), &bot.webhook_secret))
-        .transpose()?;
+    let expected = bot.as_ref().map(|bot| bot.open_webhook_secret(&app.keys)).transpose()?;
     let right = secrets::same(secret, expected.as_ref().map_or("", ExposeSecret::expose_secret));
     bot.filter(|_| right)
         .map(|bot| bot.id)
@@ -64,9 +61,7 @@ pub async fn receive(app: &App, id: BotId, update: &serde_json::Value) -> Result
     if !pending || has_answered(&mut tx, id, start.update_id).await? {
         return Ok(());
     }
-    let live = bot.claim_token.as_ref().filter(|_| bot.awaits_claim(now));
-    let live = live.map(|sealed| app.keys.open(&bot.place("claim_token"), sealed)).transpose()?;
-    let kind = match (start.token, live) {
+    let kind = match (start.token, bot.open_claim_token(&app.keys, now)?) {
         (None, _) => ReplyKind::NeedsLink,
         (Some(given), Some(live)) if secrets::same(given.expose_secret(), live.expose_secret()) => {
             ReplyKind::Claimed
@@ -74,10 +69,8 @@ pub async fn receive(app: &App, id: BotId, update: &serde_json::Value) -> Result
         _ => ReplyKind::LinkExpired,
     };
     if kind == ReplyKind::Claimed {
-        (bot.admin_user_id, bot.claim_token, bot.claim_expires_at) =
-            (Some(start.user_id.to_string()), None, None);
-        tx.update(&bot).await?;
-        bots::announce(&mut tx, &bot, EventKind::BotClaimed);
+        let event = bot_lifecycle::claimed(&mut bot, start.user_id);
+        bots::save(&mut tx, &bot, Some(event)).await?;
     } else if count_replies(&mut tx, id, now - Duration::from_mins(1)).await? >= REPLIES_PER_MINUTE {
         return Ok(());
     }
@@ -92,6 +85,6 @@ pub async fn receive(app: &App, id: BotId, update: &serde_json::Value) -> Result
         created_at: now,
     };
     tx.insert(&reply).await?;
-    bots::enqueue(app, &mut tx, Job::SendBotReply { reply: reply.id });
+    tx.enqueue(Job::SendBotReply { reply: reply.id });
     tx.commit().await
 }

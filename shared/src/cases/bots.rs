@@ -5,9 +5,10 @@ use serde_json::json;
 
 use super::{bot_claims, tasks, tenants};
 use crate::jobs::Job;
-use crate::model::bot::{Bot, BotRemoval, BotToken};
+use crate::model::bot::{Bot, BotRemoval, BotToken, Secret};
 use crate::model::event::EventKind;
 use crate::model::{BotId, TenantId};
+use crate::rules::bot_lifecycle;
 use crate::secrets::{self, Sealed};
 use crate::store::{Conn, bots};
 use crate::{App, Error, Reason, Result, Timestamp};
@@ -36,11 +37,12 @@ pub(super) async fn lock(tx: &mut Conn, id: BotId) -> Result<Option<Bot>> {
     tx.get_locked(id).await
 }
 
-pub(super) fn enqueue(app: &App, tx: &mut Conn, job: Job) {
-    tx.enqueue(job, Some(Timestamp::now() + app.config.deadline));
+pub(super) async fn save(tx: &mut Conn, bot: &Bot, event: Option<EventKind>) -> Result<()> {
+    event.into_iter().for_each(|event| announce(tx, bot, event));
+    tx.upsert(bot).await
 }
 
-pub(super) fn announce(tx: &mut Conn, bot: &Bot, event: EventKind) {
+fn announce(tx: &mut Conn, bot: &Bot, event: EventKind) {
     tx.emit(
         event.at(bot.tenant_id, json!({ "botId": bot.id, "username": bot.username, "problem": bot.problem })),
     );
@@ -57,13 +59,8 @@ pub async fn register(app: &App, tenant: TenantId, new: NewBot) -> Result<Bot> {
         .into_iter()
         .partition(|bot| bot.tenant_id == tenant);
     for other in others.iter().filter(|other| !other.revoked) {
-        if secrets::same(
-            app.keys.open(&other.place("token"), &other.token)?.expose_secret(),
-            new.token.secret.expose_secret(),
-        ) {
-            return Err(Reason::BotTaken.because(
-                "This bot is registered to another tenant. If it is yours, get a new token from BotFather.",
-            ));
+        if secrets::same(other.open_token(&app.keys)?.expose_secret(), new.token.secret.expose_secret()) {
+            return Err(Reason::BotTaken.because(bot_lifecycle::HELD_ELSEWHERE));
         }
     }
     let waits = new.username.is_none();
@@ -75,23 +72,22 @@ pub async fn register(app: &App, tenant: TenantId, new: NewBot) -> Result<Bot> {
         None => blank(app, tenant, &new.token, now),
     };
     if bot.identified_at.is_some() {
-        bot.next_token = Some(app.keys.seal(&bot.place("next_token"), &new.token.secret));
+        bot.seal(&app.keys, Secret::NextToken, &new.token.secret);
     } else {
-        (bot.token, bot.next_token) = (app.keys.seal(&bot.place("token"), &new.token.secret), None);
+        bot.seal(&app.keys, Secret::Token, &new.token.secret);
         bot.username = new.username.or(bot.username);
     }
-    (bot.revoked, bot.problem, bot.generation) = (false, None, bot.generation + 1);
+    let event = bot_lifecycle::registered(&mut bot);
     bot.mini_app_url = new.mini_app_url.or(bot.mini_app_url);
     if bot.admin_user_id.is_none() && !bot.awaits_claim(now) {
         bot_claims::renew(app, &mut bot, now);
     }
-    tx.upsert(&bot).await?;
-    announce(&mut tx, &bot, EventKind::BotAdded);
+    save(&mut tx, &bot, Some(event)).await?;
     let identify = Job::IdentifyBot { bot: bot.id };
     if waits {
         tasks::commit_and_await(app, tx, identify).await?;
     } else {
-        enqueue(app, &mut tx, identify);
+        tx.enqueue(identify);
         tx.commit().await?;
     }
     get(app, tenant, bot.id).await
@@ -118,7 +114,7 @@ fn blank(app: &App, tenant_id: TenantId, token: &BotToken, now: Timestamp) -> Bo
         problem: None,
         created_at: now,
     };
-    bot.webhook_secret = app.keys.seal(&bot.place("webhook_secret"), &secrets::new_token());
+    bot.seal(&app.keys, Secret::WebhookSecret, &secrets::new_token());
     bot
 }
 
@@ -132,13 +128,9 @@ pub(super) async fn dismiss(app: &App, tx: &mut Conn, id: BotId) -> Result<()> {
     let Some(bot) = lock(tx, id).await? else { return Ok(()) };
     tx.delete(&bot).await?;
     announce(tx, &bot, EventKind::BotRemoved);
-    let newest = bot.next_token.as_ref().map_or(("token", &bot.token), |next| ("next_token", next));
-    // A token that can no longer be decrypted must not keep its bot from being removed.
-    if let (Some(_), Ok(token)) = (bot.identified_at, app.keys.open(&bot.place(newest.0), newest.1)) {
-        let token = app.keys.seal(&BotRemoval::place(id), &token);
-        tx.insert(&BotRemoval { id, telegram_id: bot.telegram_id, token, created_at: Timestamp::now() })
-            .await?;
-        enqueue(app, tx, Job::DeleteBotWebhook { bot: id });
+    if let Some(removal) = BotRemoval::of(bot, &app.keys, Timestamp::now()) {
+        tx.insert(&removal).await?;
+        tx.enqueue(Job::DeleteBotWebhook { bot: id });
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use crate::model::event::EventKind;
 use crate::model::observation::{Handshake, Observation};
 use crate::rules::diagnosis::diagnose;
 use crate::rules::lifecycle::{self, Occasion};
-use crate::rules::schedule;
+use crate::rules::{holder_published, schedule};
 use crate::store::{Conn, domains};
 use crate::{App, Result, Timestamp};
 
@@ -19,6 +19,14 @@ pub fn reschedule(app: &App, domain: &mut Domain, began: Timestamp, deep: bool) 
     if deep {
         schedule.last_deep_at = Some(began);
     }
+}
+
+/// The claim that `domain` contests, if it is a rival.
+pub async fn holder_of(app: &App, domain: &Domain) -> Result<Option<Domain>> {
+    if !domain.rival {
+        return Ok(None);
+    }
+    Ok(domains::holder(&mut app.db.conn(), &domain.hostname).await?.map(|(holder, _)| holder))
 }
 
 /// Whether a routine look at a pending claim would leave it as it is, so that no transaction is needed.
@@ -45,20 +53,21 @@ pub async fn record_dns(
 ) -> Result<()> {
     let mut tx = app.db.begin().await?;
     let Some(before) = still_current(&mut tx, checked).await? else { return Ok(()) };
-    if before.schedule.last_deep_at.is_some_and(|later| later > began && later <= Timestamp::now()) {
+    let now = Timestamp::now();
+    if before.schedule.last_deep_at.is_some_and(|later| later > began && later <= now) {
         return Ok(());
     }
     let mut domain = before.clone();
     let mut verdict = diagnose(&domain, seen, &app.config);
     if domain.rival && verdict.dns.token_proven && take_over(app, &mut tx, &domain, seen).await? {
-        domain.rival = false;
+        lifecycle::win(&mut domain);
         verdict = diagnose(&domain, seen, &app.config);
     }
-    let events = lifecycle::dns_checked(&mut domain, verdict, occasion, &app.config, Timestamp::now());
+    let events = lifecycle::dns_checked(&mut domain, verdict, occasion, &app.config, now);
     reschedule(app, &mut domain, began, true);
     domain.schedule.lease = None;
     if before.is_active() && domain.dns.routed && domain.tls.trouble_since.is_none() {
-        tx.enqueue(Job::ProbeTls { domain: domain.id }, None);
+        tx.enqueue(Job::ProbeTls { domain: domain.id });
     }
     claims::save(app, &mut tx, &before, &mut domain, events).await?;
     tx.commit().await
@@ -67,7 +76,10 @@ pub async fn record_dns(
 /// Ends the holder's claim if its token was seen not to be published. Returns whether the name is now free.
 async fn take_over(app: &App, tx: &mut Conn, rival: &Domain, seen: &Observation) -> Result<bool> {
     let Some((holder, _)) = domains::holder(tx, &rival.hostname).await? else { return Ok(true) };
-    if !seen.holder.as_ref().is_some_and(|proof| proof.holder == holder.id && proof.published == Some(false))
+    if !seen
+        .holder
+        .as_ref()
+        .is_some_and(|proof| proof.holder == holder.id && holder_published(proof) == Some(false))
     {
         return Ok(false);
     }

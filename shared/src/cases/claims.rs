@@ -64,7 +64,7 @@ async fn write(
     edge::follow(app, tx, before, domain);
     // With Caddy, the probe follows the route.
     if domain.is_active() && !before.is_active() && !matches!(app.config.edge, Edge::Caddy(_)) {
-        tx.enqueue(Job::ProbeTls { domain: domain.id }, None);
+        tx.enqueue(Job::ProbeTls { domain: domain.id });
     }
     Ok(())
 }
@@ -91,6 +91,7 @@ pub async fn refresh_contest(app: &App, tx: &mut Conn, hostname: &Hostname) -> R
         return Ok(());
     };
     let Some(before) = domains::get_locked(tx, holder.id).await? else { return Ok(()) };
-    let events = contested.then_some(EventKind::DomainContested).into_iter().collect();
-    write(app, tx, &before, &mut Domain { contested, ..before.clone() }, events).await
+    let mut holder = before.clone();
+    let events = crate::rules::lifecycle::contest(&mut holder, contested);
+    write(app, tx, &before, &mut holder, events).await
 }

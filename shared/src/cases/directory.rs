@@ -2,9 +2,9 @@
 //! changes accounts.
 
 use super::sessions::lock_person;
-use super::{accounts, mail, members, plans, tenants};
+use super::{accounts, mail, members, plans, tenants, units};
 use crate::model::link::Purpose;
-use crate::model::member::{JoinedVia, Member, Role, Unit};
+use crate::model::member::{JoinedVia, Member, Role};
 use crate::model::tenant::{Change, Tenant};
 use crate::model::user::{Caller, User};
 use crate::model::{Email, TenantId, UnitId, UserId};
@@ -71,6 +71,7 @@ pub async fn create(app: &App, reach: &Reach, new: NewPerson) -> Result<Entry> {
         None if new.rank == Rank::MasterAdmin => reach.require(Rank::MasterAdmin)?,
         None => return Err(Error::invalid("tenantId", "is required")),
     }
+    require_unit(Some(new.rank), unit)?;
     let password_hash = Some(new.password.hash().await?);
     let mut tx = app.db.begin().await?;
     if lock_person(&mut tx, &new.email).await?.is_some() {
@@ -115,10 +116,9 @@ async fn place(
     unit: Option<UnitId>,
 ) -> Result<Member> {
     let mut membership = member.membership;
-    if unit.is_some() && tx.get_optional::<Unit>(unit).await?.is_none_or(|unit| unit.tenant_id != tenant.id) {
+    if units::is_foreign(tx, unit, tenant.id).await? {
         return Err(Error::invalid("organizationId", "is not an organization of this tenant"));
     }
-    require_unit(rank, unit)?;
     membership.unit_admin =
         unit.is_some() && rank.map_or(membership.unit_admin, |rank| rank == Rank::OrgAdmin);
     membership.unit_id = unit;
@@ -218,7 +218,7 @@ pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) 
     reach.require_to_appoint(rank.unwrap_or(Rank::User), tenant.id, unit)?;
     require_unit(change.rank, unit)?;
     if change.active == Some(true) && !member.membership.active {
-        plans::require_seats(&mut tx, tenant.id, 1).await?;
+        plans::require_free_seat(&mut tx, tenant.id, Some(id)).await?;
     }
     let membership = &mut member.membership;
     // A platform admin's "inactive" goes to the account or, with a tenant named, is applied below.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{claims, edge, tasks, tenants};
 use crate::jobs::Job;
-use crate::model::domain::{Domain, DomainStatus, Mode};
+use crate::model::domain::{Domain, Mode};
 use crate::model::event::EventKind;
 use crate::model::tenant::Tenant;
 use crate::model::{DomainId, Hostname, TenantId};
@@ -184,33 +184,10 @@ pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
         let mut tx = app.db.begin().await?;
         checks::watch(&mut tx, domain.id, now + WATCH_SPAN, hasten).await?;
         if tls && !schedule::is_watched(domain, now) {
-            tx.enqueue(Job::ProbeTls { domain: domain.id }, None);
+            tx.enqueue(Job::ProbeTls { domain: domain.id });
         }
         tx.commit().await?;
         domain.schedule.next_check_at = domain.schedule.next_check_at.into_iter().chain(hasten).min();
     }
     Ok(())
-}
-
-/// What an on-demand edge wants to know about a name.
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize, utoipa::ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Purpose {
-    #[default]
-    Certificate,
-    Traffic,
-}
-
-pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> {
-    let c = &mut app.db.conn();
-    if let Some(label) = app.config.domains.subdomain_label(name) {
-        return Ok(store::tenants::by_subdomain(c, label)
-            .await?
-            .is_some_and(|tenant| tenants::require_running(&tenant).is_ok()));
-    }
-    Ok(store::domains::holder(c, name).await?.is_some_and(|(domain, tenant)| {
-        let wanted =
-            domain.status == DomainStatus::Active || (domain.at_edge && purpose == Purpose::Certificate);
-        wanted && !tenant.status.is_stopped()
-    }))
 }

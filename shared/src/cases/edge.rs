@@ -14,11 +14,8 @@ use crate::{App, Result, Timestamp};
 /// Asks the worker to make the edge agree with the database about `hostname`.
 pub fn sync(app: &App, tx: &mut Conn, hostname: &Hostname) {
     match app.config.edge {
-        Edge::Caddy(_) => tx.enqueue(Job::SyncCaddy, None),
-        Edge::Cloudflare(_) => {
-            let deadline = Timestamp::now() + app.config.deadline;
-            tx.enqueue(Job::SyncCloudflare { hostname: hostname.clone() }, Some(deadline));
-        }
+        Edge::Caddy(_) => tx.enqueue(Job::SyncCaddy),
+        Edge::Cloudflare(_) => tx.enqueue(Job::SyncCloudflare { hostname: hostname.clone() }),
         Edge::External | Edge::CaddyOnDemand => {}
     }
 }
@@ -71,16 +68,32 @@ pub async fn report_route(app: &App, name: &AtEdge, problem: Option<Problem>) ->
     let Some(before) = claims::lock(&mut tx, name.id, &name.hostname).await?.filter(Domain::is_active) else {
         return Ok(());
     };
-    let (mut domain, now) = (before.clone(), Timestamp::now());
-    domain.provisioned_at = problem.is_none().then_some(now);
-    let events = lifecycle::edge_reported(
-        &mut domain,
-        EdgeState { problem, ..EdgeState::default() },
-        &app.config,
-        now,
-    );
+    let mut domain = before.clone();
+    let events = lifecycle::route_reported(&mut domain, problem, &app.config, Timestamp::now());
     // Even without a route: the probe is also what enforces the certificate's deadline.
-    tx.enqueue(Job::ProbeTls { domain: domain.id }, None);
+    tx.enqueue(Job::ProbeTls { domain: domain.id });
     claims::save(app, &mut tx, &before, &mut domain, events).await?;
     tx.commit().await
+}
+
+/// What an on-demand edge wants to know about a name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    #[default]
+    Certificate,
+    Traffic,
+}
+
+pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> {
+    let c = &mut app.db.conn();
+    if let Some(label) = app.config.domains.subdomain_label(name) {
+        return Ok(crate::store::tenants::by_subdomain(c, label)
+            .await?
+            .is_some_and(|tenant| super::tenants::require_running(&tenant).is_ok()));
+    }
+    Ok(domains::holder(c, name).await?.is_some_and(|(domain, tenant)| {
+        let wanted = domain.is_active() || (domain.at_edge && purpose == Purpose::Certificate);
+        wanted && !tenant.status.is_stopped()
+    }))
 }

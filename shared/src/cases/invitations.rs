@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::sessions::{self, Login};
-use super::{accounts, links, mail, members, plans, tenants};
+use super::{accounts, links, mail, members, plans, tenants, units};
 use crate::model::event::EventKind;
 use crate::model::invitation::{Invitation, InvitationStatus, Offer};
 use crate::model::link::{Link, Purpose};
 use crate::model::mail::{Facts, Mail, MailKind};
-use crate::model::member::{JoinedVia, Role, Unit};
+use crate::model::member::{JoinedVia, Role};
 use crate::model::user::{Language, User};
 use crate::model::{Email, InvitationId, TenantId, UnitId, UserId};
 use crate::passwords::NewPassword;
@@ -41,9 +41,7 @@ pub async fn create(app: &App, tenant: TenantId, new: NewInvitation) -> Result<I
     if let Some(domain) = required.filter(|domain| *domain != new.email.domain()) {
         return Err(Error::invalid("email", format!("must be at {domain}, as this tenant requires")));
     }
-    if new.unit.is_some()
-        && tx.get_optional::<Unit>(new.unit).await?.is_none_or(|unit| unit.tenant_id != tenant.id)
-    {
+    if units::is_foreign(&mut tx, new.unit, tenant.id).await? {
         return Err(Error::invalid("unitId", "is not a unit of this tenant"));
     }
     if let Some(user) = users::by_email(&mut tx, &new.email).await? {
@@ -63,7 +61,7 @@ pub async fn create(app: &App, tenant: TenantId, new: NewInvitation) -> Result<I
         }
         tx.update(&earlier).await?;
     }
-    require_seat(&mut tx, tenant.id, now).await?;
+    plans::require_free_seat(&mut tx, tenant.id, None).await?;
     let invitation = Invitation {
         id: InvitationId::generate(),
         tenant_id: tenant.id,
@@ -81,11 +79,6 @@ pub async fn create(app: &App, tenant: TenantId, new: NewInvitation) -> Result<I
     send(app, &mut tx, &invitation).await?;
     tx.commit().await?;
     Ok(invitation)
-}
-
-async fn require_seat(tx: &mut Conn, tenant: TenantId, now: Timestamp) -> Result<()> {
-    let promised = invitations::count_open(tx, tenant, now).await?;
-    plans::require_seats(tx, tenant, promised + 1).await
 }
 
 async fn require_not_member(tx: &mut Conn, tenant: TenantId, user: &User) -> Result<()> {
@@ -141,12 +134,14 @@ pub async fn resend(app: &App, tenant: TenantId, id: InvitationId) -> Result<Inv
     let mut invitation = lock_unanswered(&mut tx, tenant, id).await?;
     tenants::lock_running(&mut tx, tenant).await?;
     if invitation.expires_at <= now {
-        require_seat(&mut tx, tenant, now).await?;
+        plans::require_free_seat(&mut tx, tenant, None).await?;
     }
     invitation.expires_at = now + app.config.web.invitation_lifetime;
     tx.update(&invitation).await?;
     if !send(app, &mut tx, &invitation).await? {
-        return Err(Reason::RateLimited.because("This invitation has been sent five times in the last hour."));
+        let message =
+            format!("This invitation has been sent {} times in the last hour.", mail::LINKS_PER_HOUR);
+        return Err(Reason::RateLimited.because(message));
     }
     tx.commit().await?;
     Ok(invitation)
@@ -155,7 +150,7 @@ pub async fn resend(app: &App, tenant: TenantId, id: InvitationId) -> Result<Inv
 /// At the invited person's request, which does not renew the invitation. False if it is no longer open.
 pub(super) async fn mail_again(app: &App, tx: &mut Conn, id: InvitationId) -> Result<bool> {
     let invitation = lock(tx, id).await?;
-    let open = require_open(&invitation).is_ok();
+    let open = invitation.require_open(Timestamp::now()).is_ok();
     if open {
         send(app, tx, &invitation).await?;
     }
@@ -181,19 +176,11 @@ async fn close(
     Ok(invitation)
 }
 
-fn require_open(invitation: &Invitation) -> Result<()> {
-    match invitation.status_at(Timestamp::now()) {
-        InvitationStatus::Pending => Ok(()),
-        InvitationStatus::Expired => Err(Reason::InvitationExpired.because("The invitation has expired.")),
-        status => Err(Reason::InvitationUsed.because(format!("The invitation was {status}."))),
-    }
-}
-
 /// None until the address is verified.
 pub async fn open_for(app: &App, user: &User) -> Result<Vec<Offer>> {
     let (c, mut offers) = (&mut app.db.conn(), Vec::new());
     for invitation in invitations::unanswered(c, &user.email).await? {
-        if user.verified_at.is_some() && require_open(&invitation).is_ok() {
+        if user.verified_at.is_some() && invitation.require_open(Timestamp::now()).is_ok() {
             offers.push(offer(c, invitation).await?);
         }
     }
@@ -203,8 +190,8 @@ pub async fn open_for(app: &App, user: &User) -> Result<Vec<Offer>> {
 /// The open invitation that `token` stands for.
 pub async fn by_token(c: &mut Conn, token: &str) -> Result<Invitation> {
     let link = links::find(c, token).await?;
-    let invitation = c.get_optional(link.invitation_id).await?.ok_or_else(links::unknown)?;
-    require_open(&invitation)?;
+    let invitation: Invitation = c.get_optional(link.invitation_id).await?.ok_or_else(links::unknown)?;
+    invitation.require_open(Timestamp::now())?;
     if link.expires_at <= Timestamp::now() {
         return Err(
             Reason::InvitationExpired.because("This link has expired. A later mail has one that works.")
@@ -250,7 +237,7 @@ pub async fn sign_up_and_accept(
     let mut tx = app.db.begin().await?;
     let mut user = accounts::find_or_create(&mut tx, &invitation.email).await?;
     if user.verified_at.is_some() {
-        require_open(&lock(&mut tx, invitation.id).await?)?;
+        lock(&mut tx, invitation.id).await?.require_open(Timestamp::now())?;
         return Err(Reason::UserExists
             .because("There is an account with this address. Log in, and accept the invitation there."));
     }
@@ -264,7 +251,7 @@ pub async fn sign_up_and_accept(
 
 async fn join(tx: &mut Conn, id: InvitationId, user: &User) -> Result<Offer> {
     let invitation = lock(tx, id).await?;
-    require_open(&invitation)?;
+    invitation.require_open(Timestamp::now())?;
     let mut tenant = tenants::lock_running(tx, invitation.tenant_id).await?;
     require_not_member(tx, tenant.id, user).await?;
     let (mut membership, _) =
@@ -278,7 +265,7 @@ async fn join(tx: &mut Conn, id: InvitationId, user: &User) -> Result<Offer> {
 pub async fn decline(app: &App, id: InvitationId, reason: Option<String>) -> Result<()> {
     let mut tx = app.db.begin().await?;
     let invitation = Invitation { decline_reason: reason, ..lock(&mut tx, id).await? };
-    require_open(&invitation)?;
+    invitation.require_open(Timestamp::now())?;
     close(&mut tx, invitation, InvitationStatus::Declined, EventKind::InvitationDeclined).await?;
     tx.commit().await
 }

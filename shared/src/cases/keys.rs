@@ -10,6 +10,9 @@ use crate::{App, Reason, Result, Timestamp};
 
 /// Lets secret scanners, and us, tell a key from a session's token.
 const PREFIX: &str = "tnk_";
+/// Of the secret part: enough to tell keys apart in a list, and no help in guessing one.
+const SHOWN_CHARS: usize = 4;
+/// The list of keys has no pages.
 const MAX_KEYS: usize = 100;
 
 pub(super) fn is_key(token: &str) -> bool {
@@ -26,9 +29,9 @@ pub async fn create(
     let key = ApiKey {
         id: KeyId::generate(),
         tenant_id,
-        name: text::line("name", name, 100)?,
+        name: text::line("name", name, crate::model::tenant::MAX_NAME_CHARS)?,
         token_hash: hash_token(&token),
-        prefix: token[..PREFIX.len() + 4].into(),
+        prefix: token[..PREFIX.len() + SHOWN_CHARS].into(),
         created_by: Some(by.id),
         created_at: Timestamp::now(),
     };

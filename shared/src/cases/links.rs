@@ -1,6 +1,7 @@
 //! Finding a link by its token, and replacing one that has expired.
 
 use super::{accounts, invitations, mail};
+use crate::model::domain::Domain;
 use crate::model::link::{Link, Purpose};
 use crate::secrets::{TOKEN_CHARS, hash_token};
 use crate::store::Conn;
@@ -52,7 +53,7 @@ pub async fn send_another(app: &App, link: &Link) -> Result<bool> {
 }
 
 /// The address of a page that shows one domain's set-up to whoever manages its DNS.
-pub async fn share_domain(app: &App, domain: &crate::model::domain::Domain) -> Result<(String, Timestamp)> {
+pub async fn share_domain(app: &App, domain: &Domain) -> Result<(String, Timestamp)> {
     if domain.is_removed() {
         return Err(Reason::DomainNotFound.because("This domain was removed."));
     }
@@ -63,4 +64,8 @@ pub async fn share_domain(app: &App, domain: &crate::model::domain::Domain) -> R
         format!("{}/setup/{}", app.config.web.public_url, secrecy::ExposeSecret::expose_secret(&token)),
         link.expires_at,
     ))
+}
+
+pub async fn unshare_domain(app: &App, domain: &Domain) -> Result<()> {
+    crate::store::domains::end_shared_links(&mut app.db.conn(), domain.id).await
 }

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use secrecy::SecretString;
+use serde_json::json;
 
 use crate::jobs::Job;
-use crate::model::domain::Domain;
+use crate::model::MailId;
+use crate::model::domain::{Domain, PlainRecord};
 use crate::model::event::EventKind;
 use crate::model::link::{Link, Purpose};
 use crate::model::mail::{Facts, Mail, MailKind};
@@ -17,13 +19,23 @@ use crate::store::{Conn, mails, members};
 use crate::{App, Result, Timestamp};
 
 /// Links of one kind that one person gets in an hour, however many are asked for on their behalf.
-const LINKS_PER_HOUR: i64 = 5;
+pub(super) const LINKS_PER_HOUR: i64 = 5;
 /// A domain that keeps breaking in the same way is reported once in this time.
 const QUIET_FOR: Duration = Duration::from_hours(24);
 
-pub(super) async fn queue(app: &App, tx: &mut Conn, mail: &Mail) -> Result<()> {
-    tx.enqueue(Job::SendMail { mail: mail.id }, Some(mail.created_at + app.config.deadline));
+async fn queue(tx: &mut Conn, mail: &Mail) -> Result<()> {
+    tx.enqueue(Job::SendMail { mail: mail.id });
     tx.insert(mail).await
+}
+
+/// Tells the mail's tenant that it will not be tried again, whatever ended the last attempt.
+pub(super) async fn gave_up(tx: &mut Conn, id: MailId, reason: Option<&str>) -> Result<()> {
+    if let Some(Mail { tenant_id: Some(tenant), recipient, .. }) = tx.get(id).await? {
+        tx.emit(
+            EventKind::MailFailed.at(tenant, json!({ "mailId": id, "email": recipient, "reason": reason })),
+        );
+    }
+    Ok(())
 }
 
 /// Returns false, and stores nothing, if enough such mails have gone out lately.
@@ -40,10 +52,10 @@ pub(super) async fn queue_with_link(
     mail.token = Some(app.keys.seal(&mail.token_place(), &token));
     (mail.tenant_id, mail.facts.expires_at) = (link.tenant_id, Some(link.expires_at));
     tx.insert(&link).await?;
-    queue(app, tx, &mail).await.map(|()| true)
+    queue(tx, &mail).await.map(|()| true)
 }
 
-/// A verification or reset link, which `adjust` may add to.
+/// A verification or reset link, which `adjust` may add to. A deactivated account gets none.
 pub(super) async fn send_link(
     app: &App,
     tx: &mut Conn,
@@ -51,6 +63,9 @@ pub(super) async fn send_link(
     purpose: Purpose,
     adjust: impl FnOnce(&mut Link),
 ) -> Result<()> {
+    if !user.active {
+        return Ok(());
+    }
     let now = Timestamp::now();
     let (mut link, token) = Link::new(purpose, app.config.web.link_lifetime, now);
     link.user_id = Some(user.id);
@@ -97,7 +112,7 @@ pub(super) async fn about_domain(app: &App, tx: &mut Conn, domain: &Domain, even
         stopped: event == EventKind::DomainFailed && problems.len() > 1,
         records: needed
             .filter(|_| problem.is_some())
-            .map(|record| (record.kind, record.name, record.value))
+            .map(|record| PlainRecord { kind: record.kind, name: record.name, value: record.value })
             .collect(),
         ..Facts::default()
     };
@@ -105,7 +120,6 @@ pub(super) async fn about_domain(app: &App, tx: &mut Conn, domain: &Domain, even
     {
         let mail = Mail::new(kind, owner.email, owner.language, topic.clone(), now);
         queue(
-            app,
             tx,
             &Mail { tenant_id: Some(tenant.id), user_id: Some(owner.id), facts: facts.clone(), ..mail },
         )

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::tenants;
+use super::{plans, tenants};
 use crate::model::event::EventKind;
 use crate::model::member::{Grant, JoinedVia, Membership, Role};
 use crate::model::tenant::Tenant;
@@ -38,7 +38,11 @@ pub(super) async fn add_role(
     let membership = match members::find(tx, tenant.id, user_id).await? {
         Some(member) => member.membership,
         None => {
-            super::plans::require_seats(tx, tenant.id, 1).await?;
+            match joined_via {
+                // After a move to a smaller plan, whoever accepts first gets the seat.
+                JoinedVia::Invitation => plans::require_seats(tx, tenant.id, 1).await?,
+                _ => plans::require_free_seat(tx, tenant.id, Some(user_id)).await?,
+            }
             let membership = Membership {
                 id: MembershipId::generate(),
                 tenant_id: tenant.id,

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::tenants;
 use crate::model::event::EventKind;
 use crate::model::plan::{Cycle, Plan, Subscription};
-use crate::model::{PlanId, SubscriptionId, TenantId};
-use crate::store::{Conn, domains, members, plans};
+use crate::model::{PlanId, SubscriptionId, TenantId, UserId};
+use crate::store::{Conn, domains, invitations, members, plans};
 use crate::{App, Error, Reason, Result, Timestamp};
 
 fn not_found() -> Error {
@@ -74,6 +74,12 @@ pub async fn subscribe(
     Ok((subscription, plan))
 }
 
+/// Room for one more, who is `person` if they have an account, beside the seats that invitations hold.
+pub(super) async fn require_free_seat(tx: &mut Conn, tenant: TenantId, person: Option<UserId>) -> Result<()> {
+    let promised = invitations::count_open(tx, tenant, person, Timestamp::now()).await?;
+    require_seats(tx, tenant, promised + 1).await
+}
+
 /// Room for `more` members. The tenant must be locked.
 pub(super) async fn require_seats(tx: &mut Conn, tenant: TenantId, more: i64) -> Result<()> {
     let Some((_, plan)) = plans::subscription(tx, tenant).await? else { return Ok(()) };
@@ -92,4 +98,9 @@ pub(super) async fn require_custom_domains(tx: &mut Conn, tenant: TenantId) -> R
         }
         None => Ok(()),
     }
+}
+
+/// Replaces what the host application reported before.
+pub async fn report_stats(app: &App, stats: &crate::model::plan::Stats) -> Result<()> {
+    app.db.conn().upsert(stats).await
 }

@@ -15,9 +15,9 @@ pub struct Login {
     pub expires_at: Timestamp,
 }
 
-pub async fn login(app: &App, email: &str, password: SecretString) -> Result<Login> {
+pub async fn login(app: &App, email: Email, password: SecretString) -> Result<Login> {
     let wrong = || Reason::Unauthenticated.because("The email address or the password is wrong.");
-    let email = Email::parse(email)?;
+
     let hash = users::by_email(&mut app.db.conn(), &email).await?.and_then(|user| user.password_hash);
     if !passwords::matches(password, hash.clone()).await? {
         return Err(wrong());

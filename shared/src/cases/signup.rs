@@ -111,11 +111,7 @@ pub async fn resend_verification(app: &App, email: &Email, tenant: Option<Tenant
 pub async fn found(app: &App, founder: &User, mut tenant: Tenant) -> Result<Tenant> {
     let mut tx = app.db.begin().await?;
     let founder = accounts::lock_by_id(&mut tx, founder.id).await?;
-    tenant.status = if founder.verified_at.is_some() {
-        TenantStatus::Active
-    } else {
-        TenantStatus::PendingEmailVerification
-    };
+    tenant.status = crate::rules::tenant_lifecycle::founded_by(&founder);
     let tenant = tenants::insert(app, &mut tx, tenant, Some(founder.id)).await?;
     if let Some(mut member) = store::members::find(&mut tx, tenant.id, founder.id).await? {
         member.membership.preferred_at = Some(Timestamp::now());

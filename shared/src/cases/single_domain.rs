@@ -5,6 +5,7 @@ use super::{claims, tasks, tenants};
 use crate::jobs::Job;
 use crate::model::domain::{Domain, DomainStatus};
 use crate::model::problem::Code;
+use crate::model::tenant::Tenant;
 use crate::model::user::Caller;
 use crate::model::{Hostname, TenantId};
 use crate::store::{self, Conn};
@@ -53,13 +54,15 @@ pub async fn configure(app: &App, tenant: TenantId, claim: NewClaim) -> Result<D
         let domain = domains::resume(app, &mut tx, &before).await?;
         return tx.commit().await.map(|()| domain);
     }
-    let mut domain = domains::insert(app, &mut tx, &tenant, claim).await?;
-    if app.config.edge.is_cloudflare() {
-        tasks::commit_and_await(app, tx, Job::SyncCloudflare { hostname }).await?;
-        domain = domains::get(app, tenant.id, domain.id).await?;
-    } else {
-        tx.commit().await?;
+    if !app.config.edge.is_cloudflare() {
+        let domain = replace(app, &mut tx, &tenant, claim, previous).await?;
+        return tx.commit().await.map(|()| domain);
     }
+    // Cloudflare may refuse the name, so the previous one goes in a second transaction. A crash
+    // between the two leaves the tenant with both.
+    let added = domains::insert(app, &mut tx, &tenant, claim).await?;
+    tasks::commit_and_await(app, tx, Job::SyncCloudflare { hostname }).await?;
+    let domain = domains::get(app, tenant.id, added.id).await?;
     let refused = [Code::EdgeRejected, Code::EdgeMisconfigured, Code::EdgeQuotaExceeded];
     let refusal = domain.edge.problem.as_ref().filter(|problem| refused.contains(&problem.code));
     if let Some(problem) = refusal.filter(|_| domain.status == DomainStatus::Pending) {
@@ -69,6 +72,24 @@ pub async fn configure(app: &App, tenant: TenantId, claim: NewClaim) -> Result<D
     }
     if let Some(previous) = previous {
         domains::remove(app, &previous).await?;
+    }
+    Ok(domain)
+}
+
+async fn replace(
+    app: &App,
+    tx: &mut Conn,
+    tenant: &Tenant,
+    claim: NewClaim,
+    previous: Option<Domain>,
+) -> Result<Domain> {
+    let names = previous.iter().map(|domain| &domain.hostname).chain([&claim.hostname]);
+    for name in names.map(Hostname::registrable).collect::<std::collections::BTreeSet<_>>() {
+        tx.lock(name).await?;
+    }
+    let domain = domains::insert(app, tx, tenant, claim).await?;
+    if let Some(previous) = previous {
+        domains::withdraw(app, tx, &previous).await?;
     }
     Ok(domain)
 }

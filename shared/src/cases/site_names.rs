@@ -142,7 +142,7 @@ pub async fn change_slug(app: &App, tenant: TenantId, slug: Slug) -> Result<(Slu
     for bot in
         store::bots::of_tenant(&mut tx, tenant.id).await?.iter().filter(|bot| bot.mini_app_url.is_none())
     {
-        super::bots::enqueue(app, &mut tx, crate::jobs::Job::SetBotMenu { bot: bot.id });
+        tx.enqueue(crate::jobs::Job::SetBotMenu { bot: bot.id });
     }
     tx.commit().await?;
     Ok((old, tenant))

@@ -10,6 +10,7 @@ use crate::model::tenant::{Subdomain, Tenant, TenantStatus};
 use crate::model::user::Caller;
 use crate::model::{DomainId, Slug, TenantId, UserId};
 use crate::rules::access::Standing;
+use crate::rules::tenant_lifecycle;
 use crate::store::{self, Conn};
 use crate::{App, Error, Reason, Result, Timestamp};
 
@@ -153,11 +154,7 @@ pub async fn set_status(
     let mut tx = app.db.begin().await?;
     let mut tenant = lock(&mut tx, id).await?;
     let was = tenant.status;
-    if was != status || (reason.is_some() && status.is_stopped()) {
-        tenant.status = status;
-        tenant.suspended_at = status.is_stopped().then(|| tenant.suspended_at.unwrap_or_else(Timestamp::now));
-        tenant.suspension_reason = reason.filter(|_| status.is_stopped());
-        let event = if status.is_stopped() { EventKind::TenantSuspended } else { EventKind::TenantActivated };
+    if let Some(event) = tenant_lifecycle::moderate(&mut tenant, status, reason, Timestamp::now())? {
         save(&mut tx, &mut tenant, event).await?;
     }
     if was.is_stopped() != status.is_stopped() {
@@ -193,6 +190,7 @@ pub async fn delete(app: &App, id: TenantId) -> Result<()> {
     tx.delete(&tenant).await?;
     tx.forget_events_of(id);
     for (_, user) in people.iter().filter(|(_, user)| !user.is_admin) {
+        store::users::bar_from_joining(&mut tx, user.id).await?;
         if store::members::of_user(&mut tx, user.id).await?.is_empty() {
             tx.delete(user).await?;
         }

@@ -1,13 +1,18 @@
 //! Units: a tree of teams inside one tenant, changed only under that tenant's lock.
 
 use super::tenants;
-use crate::model::UnitId;
 use crate::model::member::Unit;
+use crate::model::{TenantId, UnitId};
 use crate::store::{Conn, units};
 use crate::{App, Error, Reason, Result};
 
 pub async fn get(c: &mut Conn, id: UnitId) -> Result<Unit> {
     c.get(id).await?.ok_or_else(|| Reason::NotFound.because("There is no organization with that id."))
+}
+
+/// Whether `id` is given, and is not one of the tenant's units.
+pub(super) async fn is_foreign(c: &mut Conn, id: Option<UnitId>, tenant: TenantId) -> Result<bool> {
+    Ok(id.is_some() && c.get_optional::<Unit>(id).await?.is_none_or(|unit| unit.tenant_id != tenant))
 }
 
 pub async fn create(app: &App, unit: &Unit) -> Result<()> {

@@ -6,7 +6,7 @@ use strum::VariantArray;
 use crate::jobs::Job;
 use crate::model::event::EventKind;
 use crate::model::webhook::{self, Webhook, WebhookDelivery};
-use crate::model::{DeliveryId, TenantId, WebhookId, text};
+use crate::model::{DeliveryId, TenantId, WebhookId, text, wording};
 use crate::rules::address::is_permitted;
 use crate::store::webhooks;
 use crate::{App, Error, Reason, Result, Timestamp};
@@ -24,7 +24,10 @@ pub async fn create(
     let url = text::web_url("url", url)?;
     let literal = url.host_str().and_then(|host| host.trim_matches(['[', ']']).parse().ok());
     if literal.is_some_and(|ip| !is_permitted(ip, &app.config.network.allowed)) {
-        return Err(Error::invalid("url", "must lead to a public address"));
+        return Err(Error::invalid(
+            "url",
+            "must lead to a public address, or one in TENANTRY_ALLOW_NETWORKS",
+        ));
     }
     event_types.sort();
     event_types.dedup();
@@ -33,7 +36,7 @@ pub async fn create(
     {
         return Err(Error::invalid(
             "events",
-            format!("has `{}`, which is no type of event", text::excerpt(unknown, 64)),
+            format!("has `{}`, which is no type of event", wording::excerpt(unknown, 64)),
         ));
     }
     let (id, secret) = (WebhookId::generate(), webhook::new_secret());
@@ -67,7 +70,12 @@ pub async fn replay(app: &App, webhook: &Webhook, id: DeliveryId) -> Result<Webh
         ..found.ok_or_else(|| Reason::NotFound.because("There is no such delivery."))?
     };
     tx.update(&delivery).await?;
-    tx.enqueue(Job::DeliverWebhook { delivery: id }, Some(Timestamp::now() + app.config.deadline));
+    tx.enqueue(Job::DeliverWebhook { delivery: id });
     tx.commit().await?;
     Ok(delivery)
+}
+
+/// Its deliveries go with it.
+pub async fn remove(app: &App, webhook: &Webhook) -> Result<()> {
+    app.db.conn().delete(webhook).await
 }

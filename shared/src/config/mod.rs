@@ -80,7 +80,7 @@ impl Config {
     fn read(r: &mut Reader) -> Self {
         let data_dir = PathBuf::from(r.or("TENANTRY_DATA_DIR", "./data", reader::text));
         let database = r.get("DATABASE_URL", "postgres://user:password@localhost/tenantry", database);
-        let key_example = "$(openssl rand -base64 32)";
+        let key_example = "<what `openssl rand -base64 32` prints>";
         let web = Web::read(r);
         let domains = Domains::read(r, &web);
         Self {

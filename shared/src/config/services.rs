@@ -6,6 +6,9 @@ use super::reader::{self, Parsed, Reader};
 use super::{Domains, Web};
 use crate::model::Email;
 
+/// Telegram delivers to no other.
+const WEBHOOK_PORTS: [u16; 4] = [443, 80, 88, 8443];
+
 pub struct Mail {
     pub smtp: Option<SecretString>,
     pub from_name: Option<String>,
@@ -68,5 +71,22 @@ fn is_public_https(url: &str) -> bool {
         Some(url::Host::Ipv4(ip)) => crate::rules::address::is_public(ip.into()),
         _ => false,
     };
-    url.scheme() == "https" && reachable
+    url.scheme() == "https" && reachable && url.port().is_none_or(|port| WEBHOOK_PORTS.contains(&port))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_public_https;
+
+    #[test]
+    fn telegram_reaches_only_public_https_on_its_own_ports() {
+        assert!(["https://id.example.com", "https://id.example.com:8443"].into_iter().all(is_public_https));
+        let unreachable = [
+            "http://id.example.com",
+            "https://id.example.com:3000",
+            "https://id.localhost",
+            "https://10.0.0.1",
+        ];
+        assert!(!unreachable.into_iter().any(is_public_https));
+    }
 }

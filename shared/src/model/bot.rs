@@ -5,7 +5,7 @@ use secrecy::{ExposeSecret, SecretString};
 use super::tenant::Tenant;
 use super::{BotId, BotReplyId, TenantId, text, word_enum};
 use crate::config::Config;
-use crate::secrets::Sealed;
+use crate::secrets::{Keyring, Sealed, place};
 use crate::store::column::record;
 use crate::{Error, Result, Timestamp};
 
@@ -91,10 +91,48 @@ record! {
     }
 }
 
+/// A bot's sealed columns.
+#[derive(Clone, Copy, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Secret {
+    Token,
+    NextToken,
+    WebhookSecret,
+    ClaimToken,
+}
+
 impl Bot {
-    /// Where a sealed column of this row belongs.
-    pub fn place(&self, column: &str) -> String {
-        format!("bots.{column}/{}", self.id)
+    pub fn seal(&mut self, keys: &Keyring, column: Secret, secret: &SecretString) {
+        let sealed = keys.seal(&place("bots", column, self.id), secret);
+        match column {
+            Secret::Token => self.token = sealed,
+            Secret::NextToken => self.next_token = Some(sealed),
+            Secret::WebhookSecret => self.webhook_secret = sealed,
+            Secret::ClaimToken => self.claim_token = Some(sealed),
+        }
+    }
+
+    fn open(&self, keys: &Keyring, column: Secret, sealed: &Sealed) -> Result<SecretString> {
+        keys.open(&place("bots", column, self.id), sealed)
+    }
+
+    pub fn open_token(&self, keys: &Keyring) -> Result<SecretString> {
+        self.open(keys, Secret::Token, &self.token)
+    }
+
+    /// A replacement that Telegram has not yet been asked about.
+    pub fn open_next_token(&self, keys: &Keyring) -> Result<Option<SecretString>> {
+        self.next_token.as_ref().map(|sealed| self.open(keys, Secret::NextToken, sealed)).transpose()
+    }
+
+    pub fn open_webhook_secret(&self, keys: &Keyring) -> Result<SecretString> {
+        self.open(keys, Secret::WebhookSecret, &self.webhook_secret)
+    }
+
+    /// While it can be used.
+    pub fn open_claim_token(&self, keys: &Keyring, now: Timestamp) -> Result<Option<SecretString>> {
+        let live = self.claim_token.as_ref().filter(|_| self.awaits_claim(now));
+        live.map(|sealed| self.open(keys, Secret::ClaimToken, sealed)).transpose()
     }
 
     pub fn status(&self, tenant: &Tenant) -> BotStatus {
@@ -110,16 +148,9 @@ impl Bot {
         !self.revoked && self.admin_user_id.is_none() && self.claim_expires_at.is_some_and(|end| end > now)
     }
 
-    pub fn claim_url(&self, keys: &crate::secrets::Keyring, now: Timestamp) -> Result<Option<String>> {
-        let (Some(username), Some(sealed), true) =
-            (&self.username, &self.claim_token, self.awaits_claim(now))
-        else {
-            return Ok(None);
-        };
-        Ok(Some(format!(
-            "https://t.me/{username}?start={}",
-            keys.open(&self.place("claim_token"), sealed)?.expose_secret()
-        )))
+    pub fn claim_url(&self, keys: &Keyring, now: Timestamp) -> Result<Option<String>> {
+        let parts = self.username.as_ref().zip(self.open_claim_token(keys, now)?);
+        Ok(parts.map(|(username, token)| format!("https://t.me/{username}?start={}", token.expose_secret())))
     }
 
     pub fn menu_url(&self, tenant: &Tenant, config: &Config) -> String {
@@ -153,14 +184,29 @@ record! {
     BotRemoval in "bot_removals" {
         id: BotId,
         telegram_id: String,
+        /// One to a line: a replacement that was never checked, if any, then the token in use.
         token: Sealed,
         created_at: Timestamp,
     }
 }
 
 impl BotRemoval {
-    pub fn place(id: BotId) -> String {
-        format!("bot_removals.token/{id}")
+    /// `None` if there is nothing to undo at Telegram. A token that can no longer be decrypted must
+    /// not keep its bot from being removed, so it is left out.
+    pub fn of(bot: Bot, keys: &Keyring, now: Timestamp) -> Option<Self> {
+        let tokens = [bot.open_next_token(keys).ok().flatten(), bot.open_token(keys).ok()];
+        let lines: Vec<_> = tokens.iter().flatten().map(ExposeSecret::expose_secret).collect();
+        (bot.identified_at.is_some() && !lines.is_empty()).then(|| Self {
+            id: bot.id,
+            telegram_id: bot.telegram_id,
+            token: keys.seal(&place("bot_removals", "token", bot.id), &lines.join("\n").into()),
+            created_at: now,
+        })
+    }
+
+    pub fn open_tokens(&self, keys: &Keyring) -> Result<Vec<SecretString>> {
+        let lines = keys.open(&place("bot_removals", "token", self.id), &self.token)?;
+        Ok(lines.expose_secret().lines().map(Into::into).collect())
     }
 }
 

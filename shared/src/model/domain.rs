@@ -132,11 +132,19 @@ pub struct EdgeState {
     pub id: Option<String>,
     pub status: Option<String>,
     pub ssl_status: Option<String>,
-    /// Records that Cloudflare would accept as proof: type, name and value.
-    pub records: Vec<(String, String, String)>,
+    /// Records that Cloudflare would accept as proof.
+    pub records: Vec<PlainRecord>,
     pub problem: Option<Problem>,
     pub revived_at: Option<Timestamp>,
     pub alerted: bool,
+}
+
+/// A DNS record without advice. It also reads from an array of its fields, in this order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PlainRecord {
+    pub kind: String,
+    pub name: String,
+    pub value: String,
 }
 
 impl EdgeState {
@@ -165,7 +173,7 @@ impl Domain {
             mode,
             status: DomainStatus::Pending,
             tls_status: TlsStatus::Pending,
-            token: crate::trace::new_id(),
+            token: crate::secrets::new_hex_token(),
             txt_required: false,
             rival: false,
             contested: false,

@@ -49,7 +49,11 @@ pub struct DnsFacts {
     pub nameservers: Vec<String>,
     pub provider: Option<Provider>,
     /// `nameservers`, or `resolver` if they could not be asked directly and answers may be cached.
-    pub source: &'static str,
+    pub source: DnsSource,
+}
+
+super::word_enum! {
+    DnsSource { Nameservers, Resolver }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -88,7 +92,7 @@ impl DomainRecord {
                 zone: dns.zone.clone(),
                 nameservers: dns.nameservers.clone(),
                 provider: advice.provider,
-                source: if dns.via_resolver { "resolver" } else { "nameservers" },
+                source: if dns.via_resolver { DnsSource::Resolver } else { DnsSource::Nameservers },
             },
             certificate: tls
                 .issuer

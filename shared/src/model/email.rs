@@ -1,7 +1,8 @@
 use super::text;
 use crate::{Error, Result};
 
-/// An address in lower case, with its domain in ASCII: one spelling per person.
+/// An address in lower case, with its domain in ASCII: one spelling per person. Deserializing
+/// checks nothing, and is for stored rows. A request's goes through `parse`.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
 pub struct Email(String);
 super::checked_text!(Email);

@@ -10,7 +10,8 @@ pub const MAX_NAME: usize = 253;
 /// Room for a whole pasted URL, while keeping IDNA's work small.
 const MAX_TYPED: usize = 4096;
 
-/// A name that somebody can own: lower case, punycode, no final dot.
+/// A name that somebody can own: lower case, punycode, no final dot. Deserializing checks nothing,
+/// so that a stored name outlives a change to the public suffix list. A request's goes through `parse`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
 pub struct Hostname(String);
 super::checked_text!(Hostname);
@@ -51,7 +52,7 @@ impl Hostname {
 
     /// The part that was bought from a registrar: `bakery.co.uk` for `shop.bakery.co.uk`.
     pub fn registrable(&self) -> &str {
-        psl::domain_str(&self.0).unwrap_or(&self.0)
+        registrable(&self.0)
     }
 
     pub fn is_apex(&self) -> bool {

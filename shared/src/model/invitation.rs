@@ -2,8 +2,8 @@ use super::member::{Role, Unit};
 use super::tenant::Tenant;
 use super::user::User;
 use super::{Email, InvitationId, TenantId, UnitId, UserId, word_enum};
-use crate::Timestamp;
 use crate::store::column::record;
+use crate::{Reason, Result, Timestamp};
 
 word_enum! {
     InvitationStatus { Pending, Accepted, Declined, Revoked, Expired }
@@ -31,6 +31,16 @@ impl Invitation {
         match self.status {
             InvitationStatus::Pending if self.expires_at <= now => InvitationStatus::Expired,
             status => status,
+        }
+    }
+
+    pub fn require_open(&self, now: Timestamp) -> Result<()> {
+        match self.status_at(now) {
+            InvitationStatus::Pending => Ok(()),
+            InvitationStatus::Expired => {
+                Err(Reason::InvitationExpired.because("The invitation has expired."))
+            }
+            status => Err(Reason::InvitationUsed.because(format!("The invitation was {status}."))),
         }
     }
 }

@@ -42,8 +42,8 @@ pub struct Facts {
     pub problem: Option<Problem>,
     /// The claim has failed, and is no longer checked.
     pub stopped: bool,
-    /// Type, name and value of each DNS record that the domain needs.
-    pub records: Vec<(String, String, String)>,
+    /// The DNS records that the domain needs.
+    pub records: Vec<super::domain::PlainRecord>,
 }
 json_column!(Facts);
 
@@ -66,7 +66,7 @@ impl Mail {
     }
 
     pub fn token_place(&self) -> String {
-        format!("mails.token/{}", self.id)
+        crate::secrets::place("mails", "token", self.id)
     }
 }
 

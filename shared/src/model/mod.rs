@@ -23,6 +23,7 @@ pub mod tenant;
 pub mod text;
 pub mod user;
 pub mod webhook;
+pub mod wording;
 
 pub use decimal::Decimal;
 pub use email::Email;
@@ -91,6 +92,7 @@ pub struct Page {
 }
 
 impl Page {
+    /// Keeps the offset far from overflowing.
     pub const MAX_NUMBER: i64 = 1_000_000;
 
     pub fn first(size: i64) -> Self {

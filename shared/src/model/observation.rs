@@ -83,11 +83,13 @@ pub struct Observation {
     pub holder: Option<HolderProof>,
 }
 
-/// For a rival claim: whether the holder's token is published. `None` if that could not be told.
+/// For a rival claim: what is published where the holder's token belongs.
 #[derive(Clone, Debug)]
 pub struct HolderProof {
     pub holder: super::DomainId,
-    pub published: Option<bool>,
+    pub token: String,
+    /// The TXT values of each nameserver that answered.
+    pub answers: Vec<Vec<String>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

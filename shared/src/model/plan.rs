@@ -14,7 +14,7 @@ word_enum! {
 record! {
     Plan in "plans" {
         id: PlanId,
-        slug: String,
+        slug: super::Slug,
         name: String,
         description: Option<String>,
         price_monthly: Decimal,
@@ -79,11 +79,14 @@ record! {
     }
 }
 
+/// A century of months, which ends the search even if the clock is absurd.
+const MAX_PERIODS: u32 = 1200;
+
 impl Subscription {
     /// The end of the billing period that `now` is in. A subscription renews until it is replaced.
     pub fn period_end(&self, now: Timestamp) -> Timestamp {
         let months = if self.cycle == Cycle::Monthly { 1 } else { 12 };
-        (1..=1200)
+        (1..=MAX_PERIODS)
             .map(|periods| self.starts_at.plus_months(periods * months))
             .find(|end| *end > now)
             .unwrap_or(now)

@@ -1,6 +1,6 @@
 //! How a tenant may be paid. Tenantry records it for the host application.
 
-use super::{PolicyId, TenantId};
+use super::{Decimal, PolicyId, TenantId};
 use crate::Timestamp;
 use crate::store::column::record;
 
@@ -11,8 +11,7 @@ record! {
         allowed_rails: Vec<String>,
         default_rail: String,
         disclosure_mode: String,
-        /// A decimal, as text, so that no digit is lost.
-        escrow_above: Option<String>,
+        escrow_above: Option<Decimal>,
         escrow_categories: Vec<String>,
         created_at: Timestamp,
         updated_at: Timestamp,

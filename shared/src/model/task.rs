@@ -23,6 +23,7 @@ record! {
         due_at: Option<Timestamp>,
         /// When the next attempt became or becomes due, for measuring lag.
         ready_at: Timestamp,
+        /// Counted from when the job was last asked for, and filled in when that attempt ends.
         deadline_at: Option<Timestamp>,
         /// The job was asked for again while it ran.
         rerun: bool,
@@ -39,6 +40,28 @@ record! {
 }
 
 impl Task {
+    pub fn new(job: &Job, now: Timestamp) -> Self {
+        Self {
+            id: TaskId::generate(),
+            kind: job.kind().into(),
+            queue: job.queue().to_string(),
+            payload: job.payload(),
+            state: TaskState::Queued,
+            due_at: Some(now),
+            ready_at: now,
+            deadline_at: None,
+            rerun: false,
+            runs_started: 0,
+            runs_finished: 0,
+            failures: 0,
+            attempts: Attempts::default(),
+            error: None,
+            request_id: crate::trace::current_id(),
+            created_at: now,
+            finished_at: None,
+        }
+    }
+
     /// What an operator wants to know, by name.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let time = |time: Option<Timestamp>| time.map(|time| time.to_string());

@@ -7,7 +7,9 @@ use super::{DomainId, Email, Slug, TenantId, UserId, text, word_enum};
 use crate::store::column::{json_column, record};
 use crate::{Error, Result, Timestamp};
 
+/// A name must fit in a mail's subject and a page's heading.
 pub const MAX_NAME_CHARS: usize = 100;
+/// Both lists are read with the tenant, on every request.
 const MAX_FEATURES: usize = 100;
 const MAX_LOCALES: usize = 20;
 

@@ -2,7 +2,10 @@
 
 use crate::{Error, Result};
 
+/// Longer ones break in some browsers and mail programs.
 const MAX_URL_CHARS: usize = 2048;
+/// The room that RFC 5646 asks for.
+const MAX_LOCALE_CHARS: usize = 35;
 
 /// Drops the spaces and invisible marks that come along with pasted text.
 pub fn trim(text: &str) -> &str {
@@ -55,7 +58,8 @@ pub fn locale(field: &str, text: &str) -> Result<String> {
     let tag = trim(text).replace('_', "-");
     let (language, rest) = tag.split_at(tag.find('-').unwrap_or(tag.len()));
     let part = |part: &str| (2..=8).contains(&part.len()) && part.chars().all(|c| c.is_ascii_alphanumeric());
-    if tag.len() <= 35 && language.len() <= 3 && tag.split('-').all(part) {
+    let is_language = language.len() <= 3 && language.chars().all(|c| c.is_ascii_alphabetic());
+    if tag.len() <= MAX_LOCALE_CHARS && is_language && tag.split('-').all(part) {
         return Ok(language.to_ascii_lowercase() + rest);
     }
     Err(Error::invalid(field, "must hold language tags such as en or pt-BR"))
@@ -65,22 +69,6 @@ pub fn currency(text: &str) -> Result<String> {
     let code = trim(text).to_ascii_uppercase();
     let valid = code.len() == 3 && code.chars().all(|c| c.is_ascii_uppercase());
     valid.then_some(code).ok_or_else(|| Error::invalid("currency", "must be a three-letter code such as EUR"))
-}
-
-/// Makes text from an outside system safe to store and short enough to show.
-pub fn excerpt(text: &str, max: usize) -> String {
-    let mut clean = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
-    let kept: String = clean.by_ref().take(max).collect();
-    if clean.next().is_some() { kept + "…" } else { kept }
-}
-
-/// `a`, `a and b`, `a, b and c`.
-pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
-    let mut items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
-    match items.pop() {
-        Some(last) if !items.is_empty() => format!("{} and {last}", items.join(", ")),
-        last => last.unwrap_or_default(),
-    }
 }
 
 /// For free-form settings that we keep on the host application's behalf.
@@ -95,4 +83,13 @@ pub fn country(field: &str, text: &str) -> Result<String> {
     let code = isocountry::CountryCode::for_alpha2_caseless(trim(text));
     code.map(|code| code.alpha2().to_owned())
         .map_err(|_| Error::invalid(field, "must be a two-letter ISO country code such as PL"))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_locale_starts_with_a_language() {
+        assert_eq!(["PT_BR", " es-419"].map(|tag| super::locale("", tag).unwrap()), ["pt-BR", "es-419"]);
+        assert!(["12", "e1-US", "english", "en--US"].iter().all(|tag| super::locale("", tag).is_err()));
+    }
 }

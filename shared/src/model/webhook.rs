@@ -27,7 +27,7 @@ record! {
 
 impl Webhook {
     pub fn secret_place(id: WebhookId) -> String {
-        format!("webhooks.secret/{id}")
+        crate::secrets::place("webhooks", "secret", id)
     }
 
     pub fn wants(&self, event: &EventName) -> bool {

@@ -1,7 +1,7 @@
 //! Who may do what in a tenant. Every contract and page asks here.
 
 use crate::model::member::Role;
-use crate::model::text::listed;
+use crate::model::wording::listed;
 use crate::{Reason, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use crate::config::Domains;
 use crate::model::hostname::is_within;
 use crate::model::observation::{Caa, CaaSet};
 use crate::model::problem::{Code, Problem};
-use crate::model::text::listed;
+use crate::model::wording::listed;
 
 const KNOWN_TAGS: &[&str] =
     &["issue", "issuewild", "iodef", "issuemail", "issuevmc", "contactemail", "contactphone"];

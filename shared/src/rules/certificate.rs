@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::Timestamp;
 use crate::model::observation::{Certificate, Handshake};
 use crate::model::problem::{Code, Problem};
-use crate::model::text::listed;
+use crate::model::wording::listed;
 
 /// Edges renew with a third of the lifetime left, so at a sixth, or at this, renewal has been failing.
 const MAX_WARNING: Duration = Duration::from_hours(14 * 24);

@@ -8,6 +8,12 @@ use crate::model::domain::{DnsState, Domain, Observed};
 use crate::model::observation::{EdgeAddresses, End, Observation, View};
 use crate::model::problem::{Code, Problem};
 
+/// 72 bits, so that a change is never taken for none.
+const FINGERPRINT_CHARS: usize = 12;
+/// These two bound what a zone can make us store.
+const KEPT_TXT_VALUES: usize = 10;
+const KEPT_TXT_CHARS: usize = 200;
+
 #[derive(Clone, Debug)]
 pub struct Verdict {
     /// `None` if we could not find out.
@@ -56,7 +62,7 @@ pub fn diagnose(domain: &Domain, seen: &Observation, config: &Config) -> Verdict
 /// Stands for everything that a routine check sees, and everything of ours that bears on its meaning.
 pub fn fingerprint(domain: &Domain, view: &View, edge: &EdgeAddresses) -> String {
     let facts = format!("{:?}", (&view.trail, &view.txt, view.serial, edge, domain.txt_required));
-    crate::secrets::hash_token(&facts)[..12].to_owned()
+    crate::secrets::hash_token(&facts)[..FINGERPRINT_CHARS].to_owned()
 }
 
 fn with_facts(domain: &Domain, seen: &Observation) -> DnsState {
@@ -77,8 +83,8 @@ fn with_facts(domain: &Domain, seen: &Observation) -> DnsState {
 }
 
 fn observed(view: &View) -> Observed {
-    let txt =
-        view.txt.iter().flatten().take(10).map(|value| crate::model::text::excerpt(value, 200)).collect();
+    let kept = view.txt.iter().flatten().take(KEPT_TXT_VALUES);
+    let txt = kept.map(|value| crate::model::wording::excerpt(value, KEPT_TXT_CHARS)).collect();
     let mut observed = Observed { cname: view.trail.cnames.first().cloned(), txt, ..Observed::default() };
     match &view.trail.end {
         End::Addresses(found) => observed.addresses = found.clone(),
@@ -147,7 +153,7 @@ fn dnssec_broken(zone: &str) -> Problem {
 
 fn holder_keeps_it(seen: &Observation, advice: &Advice) -> Option<Problem> {
     let name = &advice.domain.hostname;
-    match seen.holder.as_ref()?.published {
+    match ownership::holder_published(seen.holder.as_ref()?) {
         Some(false) => None,
         Some(true) => Some(Code::OwnershipContested.saw(
             format!("Your token is published, but so is that of the account that holds {name}."),

@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::model::domain::{DnsState, Domain, DomainStatus, EdgeState, TlsState, TlsStatus};
 use crate::model::event::EventKind;
 use crate::model::observation::Handshake;
-use crate::model::problem::Code;
+use crate::model::problem::{Code, Problem};
 
 /// How long a new certificate may take before its absence is worth a word.
 const ISSUING_GRACE: std::time::Duration = std::time::Duration::from_secs(10);
@@ -199,6 +199,17 @@ pub fn edge_reported(
     events
 }
 
+/// Caddy has the name's route or, with a `problem`, has not.
+pub fn route_reported(
+    domain: &mut Domain,
+    problem: Option<Problem>,
+    config: &Config,
+    now: Timestamp,
+) -> Vec<EventKind> {
+    domain.provisioned_at = problem.is_none().then_some(now);
+    edge_reported(domain, EdgeState { problem, ..EdgeState::default() }, config, now)
+}
+
 /// Starts a failed claim over with the same token. Ownership must be shown afresh.
 pub fn resume(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<EventKind> {
     if domain.status != DomainStatus::Failed {
@@ -225,6 +236,18 @@ pub fn remove(domain: &mut Domain) -> Vec<EventKind> {
     (domain.deadline_at, domain.provisioned_at, domain.owned_at) = (None, None, None);
     (domain.dns, domain.tls, domain.edge) = (DnsState::default(), TlsState::default(), EdgeState::default());
     vec![EventKind::DomainRemoved]
+}
+
+/// Whether a rival claim on this one's name is pending.
+pub fn contest(domain: &mut Domain, contested: bool) -> Vec<EventKind> {
+    let began = contested && !domain.contested;
+    domain.contested = contested;
+    began.then_some(EventKind::DomainContested).into_iter().collect()
+}
+
+/// This rival claim proved ownership, and the name is free.
+pub fn win(domain: &mut Domain) {
+    domain.rival = false;
 }
 
 /// A rival proved ownership, and this claim did not.

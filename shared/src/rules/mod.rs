@@ -2,6 +2,8 @@
 
 pub mod access;
 pub mod address;
+pub mod attempts;
+pub mod bot_lifecycle;
 pub mod caa;
 pub mod certificate;
 pub mod diagnosis;
@@ -12,7 +14,8 @@ pub mod reach;
 pub mod records;
 mod routing;
 pub mod schedule;
+pub mod tenant_lifecycle;
 #[cfg(test)]
 mod tests;
 
-pub use ownership::has_token;
+pub use ownership::{has_token, holder_published, proxy_to_ask};

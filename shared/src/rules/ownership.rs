@@ -1,11 +1,14 @@
 //! Whether a claim's token is published and, if it is needed and is not, why.
 
+use std::net::IpAddr;
+
 use super::records::Advice;
-use super::routing;
-use crate::model::domain::TXT_PREFIX;
-use crate::model::observation::{Observation, View};
+use super::{address, routing};
+use crate::config::Network;
+use crate::model::domain::{Domain, TXT_PREFIX};
+use crate::model::observation::{End, HolderProof, Observation, View};
 use crate::model::problem::{Code, Problem};
-use crate::model::text::listed;
+use crate::model::wording::listed;
 
 /// The token counts with or without its prefix, in any case, and whatever quotes and spaces were typed with it.
 pub fn has_token(values: &[String], token: &str) -> bool {
@@ -13,6 +16,22 @@ pub fn has_token(values: &[String], token: &str) -> bool {
         .iter()
         .map(|value| bare(value))
         .any(|value| value.strip_prefix(TXT_PREFIX).unwrap_or(&value) == token)
+}
+
+/// Whether any nameserver has the holder's token. `None` if none answered, since silence shows nothing.
+pub fn holder_published(proof: &HolderProof) -> Option<bool> {
+    proof.answers.iter().map(|values| has_token(values, &proof.token)).max()
+}
+
+/// The addresses of the customer's proxy, once the name is shown to be theirs. Before that, anyone
+/// could have us send requests to somebody else's site.
+pub fn proxy_to_ask<'a>(domain: &Domain, seen: &'a Observation, network: &Network) -> Option<&'a [IpAddr]> {
+    let view = seen.views.first()?;
+    let End::Addresses(found) = &view.trail.end else { return None };
+    let proxied =
+        found.iter().all(|ip| address::is_in(*ip, &network.proxies) && !seen.edge.addresses.contains(ip));
+    let published = view.txt.as_ref().is_ok_and(|values| has_token(values, &domain.token));
+    (proxied && (published || domain.dns.token_proven || domain.is_active())).then_some(found)
 }
 
 fn bare(value: &str) -> String {

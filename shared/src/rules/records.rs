@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use super::providers::{self, Provider};
 use crate::config::Domains;
-use crate::model::domain::{Domain, Mode};
+use crate::model::domain::{Domain, Mode, PlainRecord};
 use crate::model::hostname::relative;
-use crate::model::text::listed;
+use crate::model::wording::listed;
 
 #[derive(Clone, Debug, PartialEq, Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -41,7 +41,7 @@ impl<'a> Advice<'a> {
     }
 
     pub fn all(&self) -> Vec<DnsRecord> {
-        let for_edge = self.domain.edge.records.iter().map(|(kind, name, value)| DnsRecord {
+        let for_edge = self.domain.edge.records.iter().map(|PlainRecord { kind, name, value }| DnsRecord {
             required: false,
             ..self.record(kind, name, value, Vec::new())
         });

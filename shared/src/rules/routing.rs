@@ -9,7 +9,7 @@ use crate::model::domain::Mode;
 use crate::model::hostname::is_within;
 use crate::model::observation::{End, Failure, Observation, Trail};
 use crate::model::problem::{Code, Problem};
-use crate::model::text::listed;
+use crate::model::wording::listed;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Route {
@@ -61,7 +61,7 @@ pub fn failure(failure: &Failure) -> Problem {
     match failure {
         Failure::Unreachable(detail) => Code::DnsUnreachable.saw(
             format!("We could not look the name up: {detail}."),
-            "If this lasts, check at your registrar that the domain uses the nameservers that your DNS provider gave you.",
+            "If this lasts, check at your registrar that the domain uses the nameservers that your DNS provider gave you. If other domains fail too, the platform's operator should check its resolver.",
         ),
         Failure::PrivateNameserver { nameserver, address } => Code::PrivateAddress.saw(
             format!("The nameserver {nameserver} is at {address}, which is not a public address, so we did not ask it."),

@@ -1,4 +1,4 @@
-//! When to look again, and when to try again.
+//! When to look at a domain again.
 
 use std::time::Duration;
 
@@ -9,7 +9,9 @@ use crate::model::problem::Code;
 
 /// The gap between checks is the age of the wait divided by this: people act soon, or not for hours.
 const AGE_PER_GAP: u32 = 60;
+/// A fresh claim goes live within about this long of its record.
 const MIN_GAP: Duration = Duration::from_secs(1);
+/// Bounds the wait of a customer who acts late and does not look.
 const MAX_GAP: Duration = Duration::from_mins(5);
 /// The longest gap while somebody is looking at the status.
 pub const WATCHED_GAP: Duration = Duration::from_secs(5);
@@ -20,9 +22,8 @@ const STALE_AFTER: Duration = Duration::from_hours(24);
 const CHECKS_PER_DEEP_LOOK: u32 = 10;
 /// Certificates come in under a second from a nearby CA, and in seconds from a public one.
 const MIN_PROBE_GAP: Duration = Duration::from_millis(150);
+/// So a certificate is seen within an eighth of the time that it took.
 const AGE_PER_PROBE_GAP: u32 = 8;
-/// Seconds to wait after the first failure, the second, and so on. The last one repeats.
-const RETRY_SECONDS: &[u64] = &[1, 2, 4, 8, 15, 30, 60, 120, 300, 600, 900];
 
 pub fn is_watched(domain: &Domain, now: Timestamp) -> bool {
     domain.schedule.watched_until.is_some_and(|until| until > now)
@@ -80,12 +81,4 @@ fn longest_gap(domain: &Domain, since: Timestamp, now: Timestamp) -> Duration {
     } else {
         MAX_GAP
     }
-}
-
-/// The wait after the `failures`th failure in a row. `jitter`, from 0 to 1, adds up to a quarter, so
-/// that jobs which failed together do not return together.
-pub fn retry_gap(failures: i64, retry_after: Option<Duration>, jitter: f64) -> Duration {
-    let step = usize::try_from(failures - 1).unwrap_or(0).min(RETRY_SECONDS.len() - 1);
-    let ours = Duration::from_secs(RETRY_SECONDS[step]).mul_f64(1.0 + jitter / 4.0);
-    ours.max(retry_after.unwrap_or_default())
 }

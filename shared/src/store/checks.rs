@@ -40,15 +40,8 @@ pub async fn enqueue_first(tx: &mut Conn, domain: &mut Domain, now: Timestamp) -
 
 /// Those of `ids` that are still under `lease`.
 pub async fn leased(c: &mut Conn, ids: &[DomainId], lease: i64) -> Result<Vec<Domain>> {
-    let among = c.dialect(
-        "IN (SELECT value FROM json_each($1))",
-        "= ANY(ARRAY(SELECT json_array_elements_text($1::json)))",
-    );
-    c.all(
-        &format!("{} WHERE domain_id {among} AND lease = $2", domains::ALL),
-        &[&super::to_json(&ids), &lease],
-    )
-    .await
+    let sql = format!("{} WHERE domain_id {} AND lease = $2", domains::ALL, c.key_in_first_param());
+    c.all(&sql, &[&super::to_json(&ids), &lease]).await
 }
 
 /// A check that found nothing new: the domain, its lease, then when it was checked, last looked at

@@ -7,7 +7,7 @@ use super::column::{Cursor, FromRow, Param, Record, Row, Value};
 use super::{Db, events, tasks};
 use crate::jobs::Job;
 use crate::model::event::NewEvent;
-use crate::{Error, Result, Timestamp};
+use crate::{Error, Result};
 
 pub(super) enum Link {
     Pool(Db),
@@ -18,7 +18,7 @@ pub(super) enum Link {
 pub struct Conn {
     pub(super) link: Link,
     events: Vec<NewEvent>,
-    jobs: Vec<(Job, Option<Timestamp>)>,
+    jobs: Vec<Job>,
 }
 
 pub(super) type Params<'a> = &'a [&'a dyn Param];
@@ -38,9 +38,10 @@ impl Conn {
         self.events.retain(|event| event.tenant_id != tenant);
     }
 
-    /// Enqueues a job when this transaction commits. If the same job is already open, it runs again now.
-    pub fn enqueue(&mut self, job: Job, deadline: Option<Timestamp>) {
-        self.jobs.push((job, deadline));
+    /// Enqueues a job when this transaction commits. If the same job is already open, it runs again
+    /// now, and its deadline starts over.
+    pub fn enqueue(&mut self, job: Job) {
+        self.jobs.push(job);
     }
 
     pub async fn commit(self) -> Result<()> {
@@ -57,11 +58,11 @@ impl Conn {
             super::webhooks::fan_out(&mut self, &event).await?;
         }
         let mut jobs = std::mem::take(&mut self.jobs);
-        jobs.sort_by_cached_key(|(job, _)| job.payload());
-        jobs.dedup_by(|a, b| a.0 == b.0);
+        jobs.sort_by_cached_key(Job::payload);
+        jobs.dedup();
         let mut tickets = Vec::new();
-        for (job, deadline) in jobs {
-            let ticket = tasks::open(&mut self, &job, deadline).await?;
+        for job in jobs {
+            let ticket = tasks::open(&mut self, &job).await?;
             tickets.push((job, ticket));
         }
         match self.link {

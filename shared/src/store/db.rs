@@ -22,6 +22,14 @@ const SQLITE_WAIT: Duration = Duration::from_secs(10);
 const TEST_AFTER: Duration = Duration::from_secs(1);
 /// Each SQLite connection is a thread with its own page cache.
 const SQLITE_READERS: u32 = 4;
+/// What the write-ahead log is cut back to after a burst.
+const SQLITE_LOG_BYTES: u64 = 64 << 20;
+/// An unused PostgreSQL connection is a server process that nobody needs.
+const POSTGRES_IDLE: Duration = Duration::from_mins(1);
+/// apalis's statements take well under a millisecond each, so a worker's runners can share a few.
+const RUNNER_CONNECTIONS: u32 = 3;
+/// A frozen process must not keep its row locks for ever.
+const FROZEN_LIMIT: &str = "SET idle_in_transaction_session_timeout = '15s'";
 
 #[derive(Clone)]
 pub enum Db {
@@ -39,22 +47,17 @@ impl Db {
             Database::Sqlite(path) => Self::open_sqlite(path),
             Database::Postgres(url) => {
                 let options = url.expose_secret().parse::<PgConnectOptions>()?.disable_statement_logging();
-                let pool = PgPoolOptions::new()
-                    .max_connections(config.database_connections)
-                    .acquire_timeout(POSTGRES_WAIT)
-                    .idle_timeout(Duration::from_mins(1))
-                    .test_before_acquire(false)
-                    .before_acquire(|conn, meta| {
-                        Box::pin(async move { Ok(meta.idle_for < TEST_AFTER || conn.ping().await.is_ok()) })
-                    })
-                    .after_connect(|conn, _| {
-                        // A frozen process must not keep its row locks for ever.
-                        let limit = sqlx::query("SET idle_in_transaction_session_timeout = '15s'");
-                        Box::pin(async move { limit.execute(conn).await.map(drop) })
-                    });
-                Ok(Self::Postgres(pool.connect_lazy_with(options)))
+                Ok(Self::Postgres(postgres_pool(options, config.database_connections, &[FROZEN_LIMIT])))
             }
         }
+    }
+
+    /// For apalis's own marks on its jobs, which on PostgreSQL need not wait for the disk. Losing one
+    /// in a crash only repeats a delivery, and the ledger, which is flushed, refuses the repeat.
+    pub fn for_runners(&self) -> Self {
+        let Self::Postgres(pool) = self else { return self.clone() };
+        let set_up = &[FROZEN_LIMIT, "SET synchronous_commit = off"];
+        Self::Postgres(postgres_pool((*pool.connect_options()).clone(), RUNNER_CONNECTIONS, set_up))
     }
 
     fn open_sqlite(path: &Path) -> Result<Self> {
@@ -67,7 +70,7 @@ impl Db {
             .journal_mode(SqliteJournalMode::Wal)
             // An answered request must survive a power cut.
             .synchronous(SqliteSynchronous::Full)
-            .pragma("journal_size_limit", "67108864")
+            .pragma("journal_size_limit", SQLITE_LOG_BYTES.to_string())
             .busy_timeout(SQLITE_WAIT)
             .disable_statement_logging();
         let pool = |size: u32| {
@@ -109,7 +112,11 @@ impl Db {
             }
             Self::Postgres(pool) => {
                 // Not from the pool, whose time-out would hide why connecting failed.
-                let mut conn = pool.connect_options().connect().await?;
+                let mut conn = pool
+                    .connect_options()
+                    .connect()
+                    .await
+                    .map_err(|cause| Error::Internal(format!("{} (DATABASE_URL)", Error::from(cause))))?;
                 let mut queue = apalis_postgres::PostgresStorage::migrations();
                 queue.set_ignore_missing(true).run(&mut conn).await.map_err(failed)?;
                 tenantry_migrations::postgres().run(&mut conn).await.map_err(failed)
@@ -138,6 +145,27 @@ impl Db {
             Self::Postgres(pool) => pool.close().await,
         }
     }
+}
+
+/// `set_up` runs on each new connection.
+pub(super) fn postgres_pool(options: PgConnectOptions, size: u32, set_up: &'static [&'static str]) -> PgPool {
+    PgPoolOptions::new()
+        .max_connections(size)
+        .acquire_timeout(POSTGRES_WAIT)
+        .idle_timeout(POSTGRES_IDLE)
+        .test_before_acquire(false)
+        .before_acquire(|conn, meta| {
+            Box::pin(async move { Ok(meta.idle_for < TEST_AFTER || conn.ping().await.is_ok()) })
+        })
+        .after_connect(move |conn, _| {
+            Box::pin(async move {
+                for statement in set_up {
+                    sqlx::query(*statement).execute(&mut *conn).await?;
+                }
+                Ok(())
+            })
+        })
+        .connect_lazy_with(options)
 }
 
 async fn lock_beside(database: &Path) -> Result<std::fs::File> {

@@ -13,6 +13,11 @@ pub async fn get(c: &mut Conn, id: DomainId) -> Result<Option<Domain>> {
     c.first(&format!("{ALL} WHERE domains.id = $1"), &[&id]).await
 }
 
+/// Those of `ids` that exist, in any order.
+pub async fn among(c: &mut Conn, ids: &[DomainId]) -> Result<Vec<Domain>> {
+    c.all(&format!("{ALL} WHERE domains.id {}", c.key_in_first_param()), &[&super::to_json(&ids)]).await
+}
+
 pub async fn get_locked(c: &mut Conn, id: DomainId) -> Result<Option<Domain>> {
     let lock = c.dialect("", "FOR NO KEY UPDATE");
     c.first(&format!("{ALL} WHERE domains.id = $1 {lock}"), &[&id]).await

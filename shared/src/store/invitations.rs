@@ -1,6 +1,6 @@
 use super::Conn;
 use crate::model::invitation::Invitation;
-use crate::model::{Email, Page, TenantId};
+use crate::model::{Email, Page, TenantId, UserId};
 use crate::{Result, Timestamp};
 
 /// Newest first.
@@ -14,8 +14,16 @@ pub async fn unanswered(c: &mut Conn, email: &Email) -> Result<Vec<Invitation>> 
     c.all("FROM invitations WHERE email = $1 AND status = 'pending' ORDER BY created_at, id", &[email]).await
 }
 
-pub async fn count_open(c: &mut Conn, tenant: TenantId, now: Timestamp) -> Result<i64> {
-    let sql =
-        "SELECT count(*) FROM invitations WHERE tenant_id = $1 AND status = 'pending' AND expires_at > $2";
-    c.one(sql, &[&tenant, &now]).await
+/// The open ones that would each take a seat, leaving out any to `except`.
+pub async fn count_open(
+    c: &mut Conn,
+    tenant: TenantId,
+    except: Option<UserId>,
+    now: Timestamp,
+) -> Result<i64> {
+    let sql = "SELECT count(*) FROM invitations
+               WHERE tenant_id = $1 AND status = 'pending' AND expires_at > $2 AND NOT EXISTS (
+                 SELECT 1 FROM users WHERE users.email = invitations.email AND (users.id = $3
+                   OR EXISTS (SELECT 1 FROM memberships m WHERE m.user_id = users.id AND m.tenant_id = $1)))";
+    c.one(sql, &[&tenant, &now, &except]).await
 }

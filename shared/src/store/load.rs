@@ -6,9 +6,10 @@ use strum::VariantArray;
 
 use super::Conn;
 use super::column::record;
-use crate::jobs::{LEASE, Queue};
+use crate::jobs::{HEARTBEAT, LEASE, MISSED_HEARTBEATS, Queue};
 use crate::{Result, Timestamp};
 
+/// Fine enough for a chart of an hour, and rare enough for an idle worker.
 pub const SAMPLE_INTERVAL: Duration = Duration::from_secs(15);
 
 #[derive(Clone, Debug)]
@@ -89,7 +90,7 @@ pub struct LiveWorker {
 /// The processes whose heartbeats are recent enough that their jobs are still theirs.
 pub async fn live_workers(c: &mut Conn, now: Timestamp) -> Result<Vec<LiveWorker>> {
     let mut workers: Vec<LiveWorker> = Vec::new();
-    for (runner, queue, last_seen) in super::queue::workers(c, now - Duration::from_secs(18)).await? {
+    for (runner, queue, last_seen) in super::queue::workers(c, now - HEARTBEAT * MISSED_HEARTBEATS).await? {
         let name = runner.split('/').next().unwrap_or_default();
         match workers.iter_mut().find(|worker| worker.name == name) {
             Some(worker) => {

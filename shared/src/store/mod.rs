@@ -33,6 +33,14 @@ impl Conn {
     fn each_of_first_param(&self) -> &'static str {
         self.dialect("SELECT value FROM json_each($1)", "SELECT json_array_elements_text($1::json)")
     }
+
+    /// Tests a key against those strings, in a form that keeps PostgreSQL on the key's index.
+    fn key_in_first_param(&self) -> &'static str {
+        self.dialect(
+            "IN (SELECT value FROM json_each($1))",
+            "= ANY(ARRAY(SELECT json_array_elements_text($1::json)))",
+        )
+    }
 }
 
 fn to_json(items: &impl serde::Serialize) -> String {

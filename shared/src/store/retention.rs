@@ -6,6 +6,8 @@ use crate::{Result, Timestamp};
 
 /// Rows per statement, so that no other writer waits long.
 const CHUNK: i64 = 2000;
+/// The charts show an hour. The rest is for an operator who looks into the table.
+const KEEP_SAMPLES: std::time::Duration = std::time::Duration::from_hours(24);
 
 /// Deletes one chunk from each table. Returns whether more may be left.
 pub async fn prune(
@@ -15,17 +17,21 @@ pub async fn prune(
     now: Timestamp,
 ) -> Result<bool> {
     let (jobs, events) = (now - keep.jobs, now - keep.events);
+    // A mail or a delivery reads its state from its task, so the task outlives it.
+    let (owed, ledger) = (jobs - deadline, "kind IN ('send_mail', 'deliver_webhook', 'send_bot_reply')");
+    let ended = "state IN ('done', 'failed', 'cancelled') AND finished_at < $1";
     let rules = [
-        ("tasks", "id", "state IN ('done', 'failed', 'cancelled') AND finished_at < $1", jobs),
         ("events", "id", "created_at < $1", events),
         ("sessions", "token_hash", "expires_at < $1", now),
         ("links", "token_hash", "expires_at < $1", now - keep.tokens),
         ("invitations", "id", "expires_at < $1", now - keep.tokens),
-        ("mails", "id", "created_at < $1", jobs - deadline),
-        ("webhook_deliveries", "id", "created_at < $1", jobs - deadline),
-        ("queue_samples", "at", "at < $1", now - std::time::Duration::from_hours(24)),
-        ("bot_replies", "id", "created_at < $1", jobs - deadline),
-        ("bot_removals", "id", "created_at < $1", jobs - deadline),
+        ("mails", "id", "created_at < $1", owed),
+        ("webhook_deliveries", "id", "created_at < $1", owed),
+        ("queue_samples", "at", "at < $1", now - KEEP_SAMPLES),
+        ("bot_replies", "id", "created_at < $1", owed),
+        ("bot_removals", "id", "created_at < $1", owed),
+        ("tasks", "id", &format!("{ended} AND NOT {ledger}"), jobs),
+        ("tasks", "id", ended, owed),
     ];
     let mut more = false;
     for (table, key, old, before) in rules {

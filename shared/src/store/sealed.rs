@@ -4,7 +4,7 @@ use super::Conn;
 use crate::Result;
 use crate::secrets::{Keyring, Sealed};
 
-/// Table and column. A value's place is `table.column/id`.
+/// Table and column.
 const COLUMNS: &[(&str, &str)] = &[
     ("mails", "token"),
     ("bots", "token"),
@@ -15,13 +15,21 @@ const COLUMNS: &[(&str, &str)] = &[
     ("webhooks", "secret"),
 ];
 
+/// The ids of the keys that stored secrets are under.
+pub async fn key_ids(c: &mut Conn) -> Result<Vec<String>> {
+    let each = COLUMNS.iter().map(|(table, column)| {
+        format!("SELECT substr({column}, 4, 8) FROM {table} WHERE {column} LIKE 'v1.%'")
+    });
+    c.all(&each.collect::<Vec<_>>().join(" UNION "), &[]).await
+}
+
 /// Safe beside running processes, and safe to interrupt. Returns how many values it changed.
 pub async fn reseal(c: &mut Conn, keys: &Keyring) -> Result<u64> {
     let (current, mut changed) = (format!("v1.{}.%", keys.current_id()), 0);
     for (table, column) in COLUMNS {
         let stale = format!("SELECT id, {column} FROM {table} WHERE {column} NOT LIKE $1");
         for (id, old) in c.all::<(String, Sealed)>(&stale, &[&current]).await? {
-            let place = format!("{table}.{column}/{id}");
+            let place = crate::secrets::place(table, column, &id);
             let new = keys.seal(&place, &keys.open(&place, &old)?);
             changed += c
                 .run(

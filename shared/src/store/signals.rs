@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use sqlx::postgres::{PgListener, PgPoolOptions};
+use sqlx::postgres::PgListener;
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 
 use super::{Db, events, queue};
@@ -14,6 +14,7 @@ use crate::model::TenantId;
 const JOB_CHANNEL: &str = "apalis::job::insert";
 /// SQLite cannot notify, so its change counter is read this often. Reading it touches no table.
 const SQLITE_POLL: Duration = Duration::from_millis(70);
+/// Soon after the database is back, without hammering one that is down.
 const RECONNECT: Duration = Duration::from_millis(500);
 /// After this much silence the PostgreSQL connection is tested.
 const SILENCE: Duration = Duration::from_secs(20);
@@ -46,9 +47,8 @@ pub async fn listen(db: &Db, topic: Topic, notify: impl Fn(Signal) + Send + Sync
 }
 
 async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) + Sync)) -> Result<()> {
-    let own = PgPoolOptions::new().max_connections(1).acquire_timeout(Duration::from_secs(2));
-    let mut listener =
-        PgListener::connect_with(&own.connect_lazy_with((*pool.connect_options()).clone())).await?;
+    let own = super::db::postgres_pool((*pool.connect_options()).clone(), 1, &[]);
+    let mut listener = PgListener::connect_with(&own).await?;
     listener.listen(if topic == Topic::Jobs { JOB_CHANNEL } else { events::CHANNEL }).await?;
     notify(Signal::Unknown);
     loop {

@@ -7,7 +7,7 @@ use super::column::{FromRow, Record};
 use super::conn::insert_sql;
 use super::{Conn, queue};
 use crate::jobs::{Delivery, Job, LEASE, Queue};
-use crate::model::task::{Attempts, Task, TaskState};
+use crate::model::task::{Task, TaskState};
 use crate::model::{Page, TaskId};
 use crate::{Result, Timestamp};
 
@@ -22,30 +22,12 @@ pub struct Ticket {
     run: i64,
 }
 
-pub(super) async fn open(tx: &mut Conn, job: &Job, deadline: Option<Timestamp>) -> Result<Ticket> {
+pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<Ticket> {
     let now = Timestamp::now();
-    let new = Task {
-        id: TaskId::generate(),
-        kind: job.kind().into(),
-        queue: job.queue().to_string(),
-        payload: job.payload(),
-        state: TaskState::Queued,
-        due_at: Some(now + QUEUED_LEASE),
-        ready_at: now,
-        deadline_at: deadline,
-        rerun: false,
-        runs_started: 0,
-        runs_finished: 0,
-        failures: 0,
-        attempts: Attempts::default(),
-        error: None,
-        request_id: crate::trace::current_id(),
-        created_at: now,
-        finished_at: None,
-    };
+    let new = Task { due_at: Some(now + QUEUED_LEASE), ..Task::new(job, now) };
     let sql = format!(
         "{} ON CONFLICT (payload) WHERE due_at IS NOT NULL DO UPDATE
-         SET rerun = TRUE, deadline_at = excluded.deadline_at, request_id = excluded.request_id
+         SET rerun = TRUE, deadline_at = NULL, request_id = excluded.request_id
          RETURNING id, state, runs_started",
         insert_sql::<Task>()
     );

@@ -51,7 +51,14 @@ pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tena
 /// A GLOB or a regular expression for `text` in any case. SQLite's own case folding knows only ASCII.
 fn containing(c: &Conn, text: &str) -> String {
     let piece = |one: char| match one {
-        _ if one.is_alphabetic() => format!("[{one}{}{}]", one.to_lowercase(), one.to_uppercase()),
+        _ if one.is_alphabetic() => {
+            // Not the SS that ß becomes, which inside brackets would match any S.
+            let cases = [one.to_lowercase().to_string(), one.to_uppercase().to_string()];
+            format!(
+                "[{one}{}]",
+                cases.into_iter().filter(|case| case.chars().count() == 1).collect::<String>()
+            )
+        }
         '*' | '?' | '[' => format!("[{one}]"),
         _ if one.is_ascii_punctuation() => format!("{}{one}", c.dialect("", "\\")),
         _ => one.into(),

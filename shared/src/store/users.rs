@@ -42,3 +42,9 @@ pub async fn spend_reset_links(c: &mut Conn, user: UserId, now: Timestamp) -> Re
     let sql = "UPDATE links SET used_at = $2 WHERE user_id = $1 AND purpose = 'reset' AND used_at IS NULL";
     c.run(sql, &[&user, &now]).await.map(drop)
 }
+
+/// Waits for the transactions that are adding the account to a tenant, and holds up any further one.
+pub async fn bar_from_joining(tx: &mut Conn, user: UserId) -> Result<()> {
+    let sql = format!("SELECT id FROM users WHERE id = $1 {}", tx.dialect("", "FOR UPDATE"));
+    tx.first::<UserId>(&sql, &[&user]).await.map(drop)
+}

@@ -37,7 +37,7 @@ pub(super) async fn fan_out(tx: &mut Conn, event: &Event) -> Result<()> {
             created_at: event.created_at,
         };
         tx.insert(&delivery).await?;
-        tx.enqueue(Job::DeliverWebhook { delivery: delivery.id }, None);
+        tx.enqueue(Job::DeliverWebhook { delivery: delivery.id });
     }
     Ok(())
 }

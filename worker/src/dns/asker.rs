@@ -109,11 +109,11 @@ impl Asker<'_> {
         match self.dns.recurse(name, kind, lane).await {
             Ok(reply) => Ok(Answer::new(&reply, name, None)),
             // A resolver fails on a loop or a dead target, and we still want to see the CNAME.
-            Err(why) if why.contains("answered") => {
+            Err(why) if why.replied => {
                 let answer = Answer::new(&self.dns.recurse(name, RecordType::CNAME, lane).await?, name, None);
-                if answer.cname().is_some() { Ok(answer) } else { Err(why) }
+                if answer.cname().is_some() { Ok(answer) } else { Err(why.into()) }
             }
-            Err(why) => Err(why),
+            Err(why) => Err(why.into()),
         }
     }
 

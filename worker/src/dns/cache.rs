@@ -6,8 +6,11 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::OnceCell;
 
+/// A few megabytes. A full cache is emptied, since its entries are short-lived anyway.
 const MAX_ENTRIES: usize = 10_000;
+/// Spares most lookups, and still follows a move of nameservers soon.
 const KEEP: Duration = Duration::from_secs(30);
+/// Only long enough for the checks of one batch to share it.
 const KEEP_FAILURE: Duration = Duration::from_millis(500);
 
 type Entry<T> = Arc<OnceCell<(Instant, T)>>;

@@ -9,8 +9,7 @@ use hickory_proto::rr::{RData, RecordType};
 use tenantry_shared::model::domain::{Domain, Mode};
 use tenantry_shared::model::hostname::parent;
 use tenantry_shared::model::observation::{Caa, CaaSet, End, Failure, HolderProof, Observation, Trail, View};
-use tenantry_shared::model::text::excerpt;
-use tenantry_shared::rules::has_token;
+use tenantry_shared::model::wording::excerpt;
 
 use super::{Asker, Dns, Lane, Source};
 
@@ -78,8 +77,7 @@ impl<'a> Asker<'a> {
         let mut asking = FuturesUnordered::new();
         for asker in &askers {
             asking.push(async move {
-                let published =
-                    async { Some(has_token(&asker.txt(&holder?.txt_name()).await.ok()?, &holder?.token)) };
+                let published = async { asker.txt(&holder?.txt_name()).await.ok() };
                 tokio::join!(asker.view(domain), published)
             });
         }
@@ -97,14 +95,14 @@ impl<'a> Asker<'a> {
             }
             results.push((view, published));
         }
-        let published = results.iter().map(|(_, published)| *published).max().flatten();
+        let answers = results.iter_mut().filter_map(|(_, published)| published.take()).collect();
         let mut views: Vec<_> = results
             .into_iter()
             .map(|(view, _)| view)
             .filter(|view| cutoff.is_none() || answered(view))
             .collect();
         views.sort_by(|a, b| a.server.cmp(&b.server));
-        (views, holder.map(|holder| HolderProof { holder: holder.id, published }))
+        (views, holder.map(|holder| HolderProof { holder: holder.id, token: holder.token.clone(), answers }))
     }
 
     async fn doubled(&self, domain: &Domain, zone: &str) -> Option<Trail> {

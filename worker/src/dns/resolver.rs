@@ -12,21 +12,42 @@ use super::{Dns, Lane};
 
 const HEAD_START: Duration = Duration::from_millis(300);
 
+#[derive(Debug, thiserror::Error)]
+#[error("our resolver {why} for {name}")]
+pub struct Unresolved {
+    name: String,
+    why: String,
+    /// It replied with an error, as against not at all.
+    pub replied: bool,
+}
+
+impl From<Unresolved> for String {
+    fn from(unresolved: Unresolved) -> Self {
+        unresolved.to_string()
+    }
+}
+
 impl Dns {
     /// Succeeds with an answer, an empty answer, or "no such name".
-    pub async fn recurse(&self, name: &str, kind: RecordType, lane: Lane) -> Result<Message, String> {
+    pub async fn recurse(&self, name: &str, kind: RecordType, lane: Lane) -> Result<Message, Unresolved> {
         let mut attempts = Vec::new();
         for &resolver in &self.resolvers {
             attempts.push(async move {
-                let reply = self.wire.ask(resolver, name, kind, Style::Recursive, lane).await?;
+                let reply = self
+                    .wire
+                    .ask(resolver, name, kind, Style::Recursive, lane)
+                    .await
+                    .map_err(|why| (why, false))?;
                 match reply.metadata.response_code {
                     ResponseCode::NoError | ResponseCode::NXDomain => Ok(reply),
-                    code => Err(format!("answered \"{code}\"")),
+                    code => Err((format!("answered \"{code}\""), true)),
                 }
             });
         }
-        let failed =
-            |mut errors: Vec<String>| format!("our resolver {} for {name}", errors.pop().unwrap_or_default());
+        let failed = |mut errors: Vec<(String, bool)>| {
+            let (why, replied) = errors.pop().unwrap_or_default();
+            Unresolved { name: name.into(), why, replied }
+        };
         first_success(attempts, HEAD_START).await.map_err(failed)
     }
 

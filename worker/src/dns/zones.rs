@@ -8,7 +8,7 @@ use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::{RData, RecordType};
 use tenantry_shared::model::hostname::{has_registry, is_within, parent, registrable};
 use tenantry_shared::model::observation::Failure;
-use tenantry_shared::model::text::listed;
+use tenantry_shared::model::wording::listed;
 use tenantry_shared::rules::address::is_permitted;
 
 use super::wire::{Style, first_success};
@@ -79,7 +79,10 @@ impl Dns {
     async fn zone_holding(&self, top: &str, lane: Lane) -> Result<Arc<Zone>, Failure> {
         let mut name = top;
         loop {
-            let reply = self.recurse(name, RecordType::NS, lane).await.map_err(Failure::Unreachable)?;
+            let reply = self
+                .recurse(name, RecordType::NS, lane)
+                .await
+                .map_err(|why| Failure::Unreachable(why.into()))?;
             let servers = nameservers_in(data_at(&reply.answers, name));
             if !servers.is_empty() {
                 return Ok(Arc::new(Zone::new(name, servers)));

@@ -9,7 +9,7 @@ use serde_json::Value;
 use tenantry_shared::config::Caddy;
 use tenantry_shared::metrics;
 use tenantry_shared::model::problem::{Code, Problem};
-use tenantry_shared::model::text::excerpt;
+use tenantry_shared::model::wording::excerpt;
 
 use crate::net::describe;
 

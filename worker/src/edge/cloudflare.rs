@@ -10,7 +10,7 @@ use tenantry_shared::config::{Cloudflare, Edge, Rate};
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::model::problem::{Code, Problem};
-use tenantry_shared::model::text::excerpt;
+use tenantry_shared::model::wording::excerpt;
 use tenantry_shared::store::gates;
 use tenantry_shared::{App, Timestamp, metrics};
 
@@ -29,7 +29,17 @@ const BLIND_WAIT: Duration = Duration::from_mins(1);
 /// A certificate's common name holds 64 characters. A longer name needs Cloudflare's own there.
 const MAX_COMMON_NAME: usize = 64;
 
-/// Part of each allowance is kept for the customers who have done their part and are waiting.
+/// Cloudflare's error codes, where the HTTP status does not tell them apart.
+mod code {
+    pub const THROTTLED: u64 = 971;
+    pub const DUPLICATE: u64 = 1406;
+    pub const NO_SUCH_HOSTNAME: u64 = 1436;
+    pub const QUOTA: [u64; 2] = [1404, 1405];
+    /// About the token or the zone's id.
+    pub const CREDENTIALS: [u64; 4] = [1403, 6003, 7003, 10000];
+}
+
+/// A third of each allowance is kept for the customers who have done their part and are waiting.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Priority {
     High,
@@ -47,6 +57,8 @@ pub enum Trouble {
     /// Our own pacing, not an error.
     #[error("waiting for our turn at Cloudflare")]
     Paced(Duration),
+    #[error("our turn at Cloudflare could not be booked: {0}")]
+    Unbooked(#[from] tenantry_shared::Error),
     #[error("Cloudflare asked us to slow down")]
     Throttled(Duration),
     #[error("Cloudflare could not be reached: {0}")]
@@ -78,7 +90,7 @@ impl Trouble {
     pub fn problem(&self) -> Option<Problem> {
         let message = format!("{}.", self.to_string().trim_end_matches('.'));
         Some(match self {
-            Self::Paced(_) => return None,
+            Self::Paced(_) | Self::Unbooked(_) => return None,
             Self::Unauthorized(_) => Code::EdgeMisconfigured.on_our_side(message),
             Self::Quota(_) => Code::EdgeQuotaExceeded.on_our_side(message),
             Self::Rejected(_) => Code::EdgeRejected.saw(message, "Check the spelling, or use another name."),
@@ -119,7 +131,8 @@ impl<'a> Client<'a> {
     }
 
     pub async fn find(&self, name: &str, priority: Priority) -> Result<Option<CustomHostname>, Trouble> {
-        let request = self.request(Method::GET, "").query(&[("hostname", name), ("per_page", "50")]);
+        let request =
+            self.request(Method::GET, "").query(&[("hostname", name)]).query(&[("per_page", PAGE_SIZE)]);
         let found: Vec<CustomHostname> = result(self.send(request, priority).await?)?;
         Ok(found.into_iter().find(|found| found.hostname.eq_ignore_ascii_case(name)))
     }
@@ -162,8 +175,8 @@ impl<'a> Client<'a> {
     async fn take_turn(&self, gate: &str, rate: Rate, priority: Priority) -> Result<(), Trouble> {
         let (spacing, burst) = pace(rate);
         let burst = if priority == Priority::High { burst } else { (burst * 2 / 3).max(1) };
-        let turn = gates::pass(&mut self.app.db.conn(), gate, spacing, burst, Timestamp::now()).await;
-        turn.unwrap_or(Err(crate::RESTART_PAUSE)).map_err(Trouble::Paced)
+        let turn = gates::pass(&mut self.app.db.conn(), gate, spacing, burst, Timestamp::now()).await?;
+        turn.map_err(Trouble::Paced)
     }
 
     async fn send(&self, request: RequestBuilder, priority: Priority) -> Result<Value, Trouble> {
@@ -178,7 +191,7 @@ impl<'a> Client<'a> {
 
     async fn exchange(&self, request: RequestBuilder) -> Result<Value, Trouble> {
         let response = request.send().await.map_err(|cause| Trouble::Unavailable(describe(cause)))?;
-        let (status, wait) = (response.status(), retry_after(response.headers()));
+        let (status, wait) = (response.status(), retry_after(response.headers(), Timestamp::now()));
         let body = response.bytes().await.map_err(|cause| Trouble::Unavailable(describe(cause)))?;
         let body: Value = serde_json::from_slice(&body).unwrap_or_default();
         // A deletion is answered with a bare id, without the envelope.
@@ -190,14 +203,16 @@ impl<'a> Client<'a> {
         let message = message.replace(self.config.token.expose_secret(), "…");
         let said = format!("{} (HTTP {}, code {code})", excerpt(&message, 200), status.as_u16());
         Err(match (status, code) {
-            (StatusCode::TOO_MANY_REQUESTS, _) | (_, 971) => Trouble::Throttled(wait.unwrap_or(BLIND_WAIT)),
-            (_, 1406) => Trouble::Duplicate,
-            (_, 1436) => Trouble::NotFound,
-            (_, 1404 | 1405) => Trouble::Quota(said),
+            (StatusCode::TOO_MANY_REQUESTS, _) | (_, code::THROTTLED) => {
+                Trouble::Throttled(wait.unwrap_or(BLIND_WAIT))
+            }
+            (_, code::DUPLICATE) => Trouble::Duplicate,
+            (_, code::NO_SUCH_HOSTNAME) => Trouble::NotFound,
+            _ if code::QUOTA.contains(&code) => Trouble::Quota(said),
             (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN | StatusCode::NOT_FOUND, _) => {
                 Trouble::Unauthorized(said)
             }
-            (_, 1403 | 6003 | 7003 | 10000) => Trouble::Unauthorized(said),
+            _ if code::CREDENTIALS.contains(&code) => Trouble::Unauthorized(said),
             (StatusCode::BAD_REQUEST | StatusCode::CONFLICT, _) => Trouble::Rejected(said),
             _ => Trouble::Unavailable(said),
         })
@@ -225,4 +240,25 @@ fn result<T: DeserializeOwned>(mut body: Value) -> Result<T, Trouble> {
         .ok_or_else(|| Trouble::Unavailable("its reply had no result".into()))?;
     serde_json::from_value(result)
         .map_err(|cause| Trouble::Unavailable(format!("its reply was unreadable: {cause}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_burst_and_steady_calls_stay_within_the_rate() {
+        for (count, seconds) in [(1200, 300), (15, 60), (2, 1), (1, 60), (100_000, 300)] {
+            let rate = Rate { count, window: Duration::from_secs(seconds) };
+            let (spacing, burst) = pace(rate);
+            assert!(burst + rate.window.div_duration_f64(spacing) as u32 <= count, "{count} in {seconds} s");
+        }
+    }
+
+    #[test]
+    fn a_database_failure_is_retried_and_is_not_blamed_on_cloudflare() {
+        let trouble = Trouble::from(tenantry_shared::Error::internal("disk full"));
+        assert!(matches!(trouble.outcome(), Outcome::Retry { error, .. } if error.contains("disk full")));
+        assert_eq!(trouble.problem(), None);
+    }
 }

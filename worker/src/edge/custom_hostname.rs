@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use tenantry_shared::Timestamp;
-use tenantry_shared::model::domain::{Domain, EdgeState};
+use tenantry_shared::model::domain::{Domain, EdgeState, PlainRecord};
 use tenantry_shared::model::problem::{Code, Problem};
-use tenantry_shared::model::text::excerpt;
+use tenantry_shared::model::wording::excerpt;
 
 /// Reviving restarts Cloudflare's validation, which needs time to run.
 const REVIVE_INTERVAL: Duration = Duration::from_mins(5);
@@ -95,13 +95,17 @@ impl CustomHostname {
         state
     }
 
-    fn records(&self) -> Vec<(String, String, String)> {
+    fn records(&self) -> Vec<PlainRecord> {
         let ownership = self.ownership_verification.iter().map(|proof| ("TXT", &proof.name, &proof.value));
         let validation = self.ssl.iter().flat_map(|ssl| ssl.validation_records.iter().flatten());
         let validation = validation
             .flat_map(|r| [("TXT", &r.txt_name, &r.txt_value), ("CNAME", &r.cname, &r.cname_target)]);
         let whole = |(kind, name, value): (&str, &Option<String>, &Option<String>)| {
-            Some((kind.to_owned(), excerpt(name.as_ref()?, 300), excerpt(value.as_ref()?, 300)))
+            Some(PlainRecord {
+                kind: kind.into(),
+                name: excerpt(name.as_ref()?, 300),
+                value: excerpt(value.as_ref()?, 300),
+            })
         };
         ownership.chain(validation).filter_map(whole).take(10).collect()
     }

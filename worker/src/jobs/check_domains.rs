@@ -1,19 +1,16 @@
 //! Routine DNS checks, many to a job. Each runs by itself, so a slow name delays no other.
 
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::Arc;
 
-use tenantry_shared::cases::checks::{changes_nothing, record_dns, reschedule};
+use tenantry_shared::cases::checks::{changes_nothing, holder_of, record_dns, reschedule};
 use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::rules::lifecycle::Occasion;
 use tenantry_shared::rules::schedule;
-use tenantry_shared::store::checks::{self, Unchanged};
+use tenantry_shared::store::checks;
 use tenantry_shared::{Result, Timestamp, metrics, trace};
-use tokio::sync::{Notify, Semaphore};
-use tokio_util::sync::CancellationToken;
+use tokio::sync::Semaphore;
 
-use super::verify_domain::holder_of;
 use crate::Worker;
 use crate::survey::LOOK_LIMIT;
 
@@ -21,35 +18,16 @@ use crate::survey::LOOK_LIMIT;
 const IN_FLIGHT: usize = 384;
 /// Changes that are stored at once, which leaves connections for urgent work.
 const WRITERS: usize = 2;
-/// Lets unchanged results gather into one statement.
-const GATHER: Duration = Duration::from_millis(20);
 
+/// One process's room for checks, shared by all of its batches.
 pub struct Checks {
     slots: Arc<Semaphore>,
     writers: Semaphore,
-    unchanged: Mutex<Vec<Unchanged>>,
-    arrived: Notify,
-    closed: CancellationToken,
 }
 
 impl Checks {
     pub fn new() -> Self {
-        Self {
-            slots: Arc::new(Semaphore::new(IN_FLIGHT)),
-            writers: Semaphore::new(WRITERS),
-            unchanged: Mutex::default(),
-            arrived: Notify::new(),
-            closed: CancellationToken::new(),
-        }
-    }
-
-    pub fn close(&self) {
-        self.closed.cancel();
-    }
-
-    fn note_unchanged(&self, domain: &Domain) {
-        self.unchanged.lock().expect("not poisoned").push((&domain.schedule).into());
-        self.arrived.notify_one();
+        Self { slots: Arc::new(Semaphore::new(IN_FLIGHT)), writers: Semaphore::new(WRITERS) }
     }
 }
 
@@ -60,7 +38,7 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
         let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > LOOK_LIMIT);
         if worker.stop.is_cancelled() || !time_left {
             // Handed back as it was, so that it is due again at once.
-            worker.checks.note_unchanged(&domain);
+            worker.unchanged.note(&domain);
             continue;
         }
         let own = worker.clone();
@@ -87,7 +65,7 @@ async fn check(worker: &Worker, mut domain: Domain) -> Result<()> {
         return Ok(());
     }
     reschedule(app, &mut domain, began, deep);
-    worker.checks.note_unchanged(&domain);
+    worker.unchanged.note(&domain);
     Ok(())
 }
 
@@ -101,22 +79,4 @@ async fn look_deeply(worker: &Worker, domain: &Domain, began: Timestamp) -> Resu
     let _turn = worker.checks.writers.acquire().await;
     record_dns(app, domain, &seen, Occasion::Routine, began).await?;
     Ok(true)
-}
-
-/// Writes the unchanged results in bulk, until [`Checks::close`].
-pub async fn store_results(worker: Arc<Worker>) {
-    let checks = &worker.checks;
-    loop {
-        let open = checks.closed.run_until_cancelled(checks.arrived.notified()).await.is_some();
-        tokio::time::sleep(GATHER).await;
-        let results = std::mem::take(&mut *checks.unchanged.lock().expect("not poisoned"));
-        if let Err(cause) =
-            checks::record_unchanged(&mut worker.app.db.conn(), &results, Timestamp::now()).await
-        {
-            tracing::warn!(%cause, "checks could not be stored; they return when their leases end");
-        }
-        if !open {
-            break;
-        }
-    }
 }

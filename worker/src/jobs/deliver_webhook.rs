@@ -2,8 +2,11 @@
 
 use std::time::Duration;
 
+use http_body_util::Full;
 use hyper::body::Bytes;
-use hyper::{Request, Response, StatusCode};
+use hyper::http::response::Parts;
+use hyper::{Request, StatusCode};
+use secrecy::SecretString;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::DeliveryId;
 use tenantry_shared::model::webhook::{Webhook, WebhookDelivery, signature};
@@ -16,6 +19,7 @@ use crate::attempt::persist;
 use crate::dns::Lane;
 use crate::net::{self, Target};
 
+/// For the reply's status. It leaves the attempt time to store the outcome.
 const CALL_LIMIT: Duration = Duration::from_secs(15);
 
 pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
@@ -24,48 +28,53 @@ pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
         return Ok(Outcome::Done);
     };
     let Some(webhook) = c.get::<Webhook>(delivery.webhook_id).await? else { return Ok(Outcome::Done) };
-    let (url, secret) = (
-        Url::parse(&webhook.url).map_err(Error::internal)?,
-        app.keys.open(&Webhook::secret_place(webhook.id), &webhook.secret)?,
-    );
-    let (message_id, seconds) = (delivery.event_id.to_string(), Timestamp::now().seconds());
-    let request = Request::post(&url[Position::BeforePath..Position::AfterQuery])
+    let url = Url::parse(&webhook.url).map_err(Error::internal)?;
+    let secret = app.keys.open(&Webhook::secret_place(webhook.id), &webhook.secret)?;
+    let posting = post(worker, &url, signed_request(&url, delivery, &secret, Timestamp::now())?);
+    let timed =
+        async { tokio::time::timeout(CALL_LIMIT, posting).await.map_err(|_| "it did not answer in time")? };
+    let outcome = outcome_of(metrics::outside("webhook", timed).await, Timestamp::now());
+    if outcome == Outcome::Done {
+        persist(|| async { webhooks::mark_delivered(&mut app.db.conn(), id, Timestamp::now()).await })
+            .await?;
+    }
+    Ok(outcome)
+}
+
+fn signed_request(
+    url: &Url,
+    delivery: WebhookDelivery,
+    secret: &SecretString,
+    now: Timestamp,
+) -> Result<Request<Full<Bytes>>> {
+    let (message_id, seconds) = (delivery.event_id.to_string(), now.seconds());
+    Request::post(&url[Position::BeforePath..Position::AfterQuery])
         .header("host", &url[Position::BeforeHost..Position::AfterPort])
         .header("user-agent", net::USER_AGENT)
         .header("content-type", "application/json")
         .header("webhook-id", &message_id)
         .header("webhook-timestamp", seconds)
-        .header("webhook-signature", signature(&secret, &message_id, seconds, &delivery.body)?)
+        .header("webhook-signature", signature(secret, &message_id, seconds, &delivery.body)?)
         .body(delivery.body.into())
-        .map_err(Error::internal)?;
-    let timed = async {
-        tokio::time::timeout(CALL_LIMIT, post(worker, &url, request))
-            .await
-            .map_err(|_| "it did not answer in time".to_owned())?
-    };
-    // Neither the address nor the reply's body is stored: either may hold a secret.
-    Ok(match metrics::outside("webhook", timed).await {
-        Ok(reply) if reply.status().is_success() => {
-            persist(|| async { webhooks::mark_delivered(&mut app.db.conn(), id, Timestamp::now()).await })
-                .await?;
-            Outcome::Done
-        }
-        Ok(reply) if reply.status() == StatusCode::GONE => {
+        .map_err(Error::internal)
+}
+
+/// Neither the address nor the reply's body is stored: either may hold a secret.
+fn outcome_of(reply: Result<Parts, String>, now: Timestamp) -> Outcome {
+    match reply {
+        Ok(reply) if reply.status.is_success() => Outcome::Done,
+        Ok(reply) if reply.status == StatusCode::GONE => {
             Outcome::Fail("the endpoint answered 410 Gone".into())
         }
         Ok(reply) => Outcome::Retry {
-            error: format!("the endpoint answered {}", reply.status()),
-            after: net::retry_after(reply.headers()),
+            error: format!("the endpoint answered {}", reply.status),
+            after: net::retry_after(&reply.headers, now),
         },
         Err(why) => Outcome::retry(format!("the endpoint could not be reached: {why}")),
-    })
+    }
 }
 
-async fn post(
-    worker: &Worker,
-    url: &Url,
-    request: Request<http_body_util::Full<Bytes>>,
-) -> Result<Response<Bytes>, String> {
+async fn post(worker: &Worker, url: &Url, request: Request<Full<Bytes>>) -> Result<Parts, String> {
     let (name, addresses) = match url.host().ok_or("it has no host")? {
         Host::Domain(name) => (
             name.to_owned(),
@@ -75,10 +84,11 @@ async fn post(
         Host::Ipv6(ip) => (ip.to_string(), vec![ip.into()]),
     };
     let target = Target::check(addresses, &worker.app.config.network)
-        .map_err(|_| "it does not lead to a public address")?;
+        .map_err(|_| "it does not lead to a public address, or one in TENANTRY_ALLOW_NETWORKS")?;
     let stream = target.connect(url.port_or_known_default().unwrap_or(443)).await?;
-    match url.scheme() {
+    let reply = match url.scheme() {
         "https" => net::exchange(worker.survey.trust.connect(&name, stream).await?, request).await,
         _ => net::exchange(stream, request).await,
-    }
+    };
+    reply.map(|reply| reply.head)
 }

@@ -13,12 +13,12 @@ mod verify_domain;
 
 use tenantry_shared::Result;
 use tenantry_shared::jobs::{Job, Outcome};
-use tenantry_shared::model::task::Task;
+
 use tenantry_shared::rules::lifecycle::Occasion;
 
 use crate::Worker;
 
-pub async fn run(worker: &Worker, job: &Job, task: &Task) -> Result<Outcome> {
+pub async fn run(worker: &Worker, job: &Job) -> Result<Outcome> {
     match job {
         Job::VerifyDomain { domain } => verify_domain::run(worker, *domain).await,
         Job::CheckTls { domain } => probe_tls::run(worker, *domain, Occasion::Requested).await,
@@ -26,7 +26,7 @@ pub async fn run(worker: &Worker, job: &Job, task: &Task) -> Result<Outcome> {
         Job::SyncCaddy => sync_caddy::run(worker).await,
         Job::SyncCloudflare { hostname } => sync_cloudflare::run(worker, hostname).await,
         Job::SweepCloudflare => sweep_cloudflare::run(worker).await,
-        Job::SendMail { mail } => send_mail::run(worker, *mail, task).await,
+        Job::SendMail { mail } => send_mail::run(worker, *mail).await,
         Job::IdentifyBot { bot } => bots::identify::run(worker, *bot).await,
         Job::SetBotWebhook { bot } => bots::set_webhook::run(worker, *bot).await,
         Job::SetBotMenu { bot } => bots::set_menu::run(worker, *bot).await,

@@ -2,13 +2,13 @@
 
 use lettre::Message;
 use secrecy::ExposeSecret;
-use serde_json::json;
+
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::MailId;
-use tenantry_shared::model::event::EventKind;
+
 use tenantry_shared::model::invitation::{Invitation, InvitationStatus};
 use tenantry_shared::model::mail::Mail;
-use tenantry_shared::model::task::Task;
+
 use tenantry_shared::store::mails;
 use tenantry_shared::{App, Error, Result, Timestamp, secrets};
 
@@ -16,7 +16,7 @@ use crate::Worker;
 use crate::attempt::persist;
 use crate::mail::{Refusal, compose};
 
-pub async fn run(worker: &Worker, id: MailId, task: &Task) -> Result<Outcome> {
+pub async fn run(worker: &Worker, id: MailId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
     let Some(mail) = c.get::<Mail>(id).await?.filter(|mail| mail.sent_at.is_none()) else {
         return Ok(Outcome::Done);
@@ -30,7 +30,7 @@ pub async fn run(worker: &Worker, id: MailId, task: &Task) -> Result<Outcome> {
         None => write_file(app, id, &message).await?,
         Some(smtp) => {
             if let Err(refusal) = smtp.send(&message).await {
-                return refused(app, &mail, task, refusal).await;
+                return refused(app, &mail, refusal);
             }
         }
     }
@@ -38,23 +38,12 @@ pub async fn run(worker: &Worker, id: MailId, task: &Task) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-async fn refused(app: &App, mail: &Mail, task: &Task, refusal: Refusal) -> Result<Outcome> {
+fn refused(app: &App, mail: &Mail, refusal: Refusal) -> Result<Outcome> {
     // A spam filter may quote the link that it disliked.
     let token = mail.token.as_ref().map(|token| app.keys.open(&mail.token_place(), token)).transpose()?;
     let reason =
         token.map_or(refusal.reason.clone(), |token| refusal.reason.replace(token.expose_secret(), "…"));
-    if !refusal.is_final && task.deadline_at.is_none_or(|deadline| deadline > Timestamp::now()) {
-        return Ok(Outcome::retry(reason));
-    }
-    if let Some(tenant) = mail.tenant_id {
-        let (mut tx, reason) = (app.db.begin().await?, tenantry_shared::model::text::excerpt(&reason, 500));
-        tx.emit(
-            EventKind::MailFailed
-                .at(tenant, json!({ "mailId": mail.id, "email": mail.recipient, "reason": reason })),
-        );
-        tx.commit().await?;
-    }
-    Ok(Outcome::Fail(reason))
+    Ok(if refusal.is_final { Outcome::Fail(reason) } else { Outcome::retry(reason) })
 }
 
 async fn write_file(app: &App, id: MailId, message: &Message) -> Result<()> {

@@ -14,11 +14,15 @@ use crate::Worker;
 use crate::edge::cloudflare::Client;
 use crate::edge::custom_hostname::CustomHostname;
 
+/// Where a round has got to is stored under this name, so that any worker can go on with it.
 const PROGRESS: &str = "cloudflare_sweep";
 /// Between rounds, while some customer is waiting for Cloudflare.
 const EAGER_REST: Duration = Duration::from_secs(15);
 /// Between rounds otherwise, unless live domains are rechecked more often than this.
 const REST: Duration = Duration::from_hours(1);
+
+/// 48 bits for each name. A collision only puts off noticing that Cloudflare lacks one.
+const MARK_CHARS: usize = 8;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -31,7 +35,7 @@ struct Progress {
 }
 
 fn mark(name: &str) -> String {
-    tenantry_shared::secrets::hash_token(name)[..8].to_owned()
+    tenantry_shared::secrets::hash_token(name)[..MARK_CHARS].to_owned()
 }
 
 pub async fn run(worker: &Worker) -> Result<Outcome> {
@@ -91,7 +95,5 @@ async fn sync_unless_open(app: &App, job: Job) -> Result<()> {
     if tasks::find_open(&mut app.db.conn(), &job).await?.is_some() {
         return Ok(());
     }
-    let mut tx = app.db.begin().await?;
-    tx.enqueue(job, Some(Timestamp::now() + app.config.deadline));
-    tx.commit().await
+    cases::tasks::enqueue(app, job).await
 }

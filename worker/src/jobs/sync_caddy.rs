@@ -9,8 +9,8 @@ use tenantry_shared::store::domains::{self, AtEdge};
 use tenantry_shared::{Result, cases};
 
 use crate::Worker;
-use crate::edge::caddy::{Admin, Trouble};
-use crate::edge::caddy_routes;
+use crate::edge::caddy::{Admin, Snapshot, Trouble};
+use crate::edge::caddy_routes::{self, Plan};
 
 /// How soon a restarted Caddy gets its routes back.
 const PATROL: Duration = Duration::from_secs(10);
@@ -18,6 +18,8 @@ const PATROL: Duration = Duration::from_secs(10);
 const QUIET: Duration = Duration::from_millis(700);
 /// The same while many domains are changing, which also gathers them into fewer writes.
 const QUIET_IN_A_RUSH: Duration = Duration::from_secs(2);
+/// This many new names in one write are a rush.
+const RUSH: usize = 3;
 /// The share of an attempt that may go to updating domains' rows. The rest follow in the next.
 const REPORT_LIMIT: Duration = Duration::from_secs(5);
 
@@ -28,26 +30,18 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
     // Caddy first, then the database: a write from stale data then also has a stale tag, and is refused.
     let current = admin.routes().await;
     let names = domains::at_edge(&mut app.db.conn()).await?;
-    let mut written = None;
-    let synced = async {
-        let current = current?;
-        let plan =
-            caddy_routes::plan(&current.routes, &names, &config.upstream, &app.config.domains.edge_proof());
-        if plan.routes != current.routes {
-            admin.replace(&current, &plan.routes).await?;
-            written = Some(tokio::time::Instant::now());
-            tracing::info!(domains = names.len(), "updated Caddy's routes");
-        }
-        Ok(plan.shadowed)
-    };
-    let synced: Result<Vec<String>, Trouble> = synced.await;
+    let plan =
+        |routes: &[_]| caddy_routes::plan(routes, &names, &config.upstream, &app.config.domains.edge_proof());
+    let synced = async { apply(&admin, &current?, plan).await }.await;
     if matches!(synced, Err(Trouble::Changed)) {
         return Ok(Outcome::Wait(Duration::ZERO));
     }
-    let waiting: Vec<_> = names.iter().filter(|name| name.active && !name.provisioned).collect();
+    let is_news =
+        |name: &AtEdge| !name.provisioned || synced.as_ref().is_ok_and(|synced| synced.shadows(name));
+    let waiting: Vec<_> = names.iter().filter(|name| name.active && is_news(name)).collect();
     let complete = report(worker, &waiting, &synced).await?;
-    if let Some(written) = written {
-        let quiet = if waiting.len() > 2 { QUIET_IN_A_RUSH } else { QUIET };
+    if let Ok(Synced { written: Some(written), .. }) = synced {
+        let quiet = if waiting.len() >= RUSH { QUIET_IN_A_RUSH } else { QUIET };
         worker.stop.run_until_cancelled(tokio::time::sleep_until(written + quiet)).await;
     }
     Ok(match synced {
@@ -56,12 +50,37 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
     })
 }
 
+struct Synced {
+    shadowed: Vec<String>,
+    written: Option<tokio::time::Instant>,
+}
+
+impl Synced {
+    fn shadows(&self, name: &AtEdge) -> bool {
+        self.shadowed.iter().any(|host| *host == *name.hostname)
+    }
+}
+
+async fn apply(
+    admin: &Admin<'_>,
+    current: &Snapshot,
+    plan: impl Fn(&[serde_json::Value]) -> Plan,
+) -> Result<Synced, Trouble> {
+    let Plan { routes, shadowed } = plan(&current.routes);
+    if routes == current.routes {
+        return Ok(Synced { shadowed, written: None });
+    }
+    admin.replace(current, &routes).await?;
+    tracing::info!("updated Caddy's routes");
+    Ok(Synced { shadowed, written: Some(tokio::time::Instant::now()) })
+}
+
 /// Returns whether it got through them all.
-async fn report(worker: &Worker, waiting: &[&AtEdge], synced: &Result<Vec<String>, Trouble>) -> Result<bool> {
+async fn report(worker: &Worker, waiting: &[&AtEdge], synced: &Result<Synced, Trouble>) -> Result<bool> {
     let began = std::time::Instant::now();
     for name in waiting {
         let problem = match synced {
-            Ok(shadowed) if shadowed.iter().any(|host| *host == *name.hostname) => Some(
+            Ok(synced) if synced.shadows(name) => Some(
                 Code::EdgeRejected
                     .on_our_side(format!("The platform's own web server already serves {}.", name.hostname)),
             ),

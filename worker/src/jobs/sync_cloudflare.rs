@@ -16,6 +16,7 @@ use crate::edge::custom_hostname::CustomHostname;
 /// For this long after DNS is right a name is polled by itself. Then the sweep takes over, which
 /// learns about fifty names for one call.
 const OWN_POLLING: Duration = Duration::from_mins(2);
+/// The shortest gap, since every poll spends a call of the shared allowance.
 const FIRST_POLL: Duration = Duration::from_secs(1);
 /// A name whose DNS is not ready queues for its turn at no more than this interval.
 const LONGEST_QUEUEING: Duration = Duration::from_hours(1);

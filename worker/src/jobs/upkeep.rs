@@ -8,6 +8,7 @@ use tenantry_shared::{Result, Timestamp};
 
 use crate::Worker;
 
+/// Finished apalis jobs slow every fetch, so they go soon.
 const INTERVAL: Duration = Duration::from_secs(30);
 /// Long enough that a worker which was only paused still finds its name.
 const KEEP_WORKERS: Duration = Duration::from_hours(1);

@@ -1,11 +1,12 @@
 //! A thorough DNS check that somebody is waiting for.
 
+use tenantry_shared::cases::checks::holder_of;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::rules::lifecycle::Occasion;
 use tenantry_shared::store::domains;
-use tenantry_shared::{App, Result, Timestamp, cases, metrics};
+use tenantry_shared::{Result, Timestamp, cases, metrics};
 
 use crate::Worker;
 
@@ -21,12 +22,4 @@ pub async fn run(worker: &Worker, id: DomainId) -> Result<Outcome> {
         worker.replan.notify_one();
     }
     Ok(Outcome::Done)
-}
-
-/// The claim that `domain` contests, if it is a rival.
-pub async fn holder_of(app: &App, domain: &Domain) -> Result<Option<Domain>> {
-    if !domain.rival {
-        return Ok(None);
-    }
-    Ok(domains::holder(&mut app.db.conn(), &domain.hostname).await?.map(|(holder, _)| holder))
 }

@@ -14,14 +14,14 @@ use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Language;
 use tenantry_shared::{App, Error, Result};
 
-use super::{Letter, Topic, arabic, english};
+use super::letters::{self, Letter};
 
 struct Content<'a> {
     letter: Letter,
     look: Look,
     language: Language,
     link: String,
-    records: &'a [(String, String, String)],
+    records: &'a [tenantry_shared::model::domain::PlainRecord],
     /// The diagnosis in English, where the letter is not.
     detail: Option<&'a Problem>,
 }
@@ -40,9 +40,9 @@ struct Text<'a> {
 
 pub fn compose(app: &App, mail: &Mail, tenant: Option<&Tenant>) -> Result<Message> {
     let (config, look) = (&app.config.mail, Look::of(tenant, &app.config));
-    let write = mail.language.pick::<fn(MailKind, &Topic) -> Letter>(english::letter, arabic::letter);
+
     let content = Content {
-        letter: write(mail.kind, &Topic { brand: &look.name, facts: &mail.facts }),
+        letter: letters::write(mail, &look.name),
         language: mail.language,
         link: link(app, mail)?,
         records: &mail.facts.records,

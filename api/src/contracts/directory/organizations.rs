@@ -13,8 +13,8 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::Administers;
-use crate::contracts::single_domain::{Acknowledged, acknowledged};
-use crate::extract::input::{changed, unless_blank};
+use crate::contracts::{Acknowledged, acknowledged};
+use crate::extract::fields::{changed, unless_blank};
 use crate::extract::{Body, Ids};
 use crate::{Api, Reply, Routes};
 

@@ -10,13 +10,13 @@ use tenantry_shared::{Timestamp, cases, store};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use crate::contracts::single_domain::{Acknowledged, acknowledged};
-use crate::extract::input::object;
+use crate::contracts::{Acknowledged, acknowledged};
+use crate::extract::fields::object;
 use crate::extract::{Admin, Body, Scope};
 use crate::{Api, Reply, Routes};
 
 /// A DNS label's limit, since this contract sets none.
-const MAX_SLUG_CHARS: usize = 63;
+const SLUG_CHARS: std::ops::RangeInclusive<usize> = 1..=63;
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(list, create)).routes(routes!(update, remove))
@@ -100,10 +100,8 @@ async fn create(
     body: Body<NewDirectoryTenant>,
 ) -> Reply<(StatusCode, Json<TenantSaved>)> {
     let new = body.json().await?;
-    let (slug, name) = (
-        Slug::parse("domain", &new.domain, 1..=MAX_SLUG_CHARS)?,
-        text::line("name", &new.name, MAX_NAME_CHARS)?,
-    );
+    let (slug, name) =
+        (Slug::parse("domain", &new.domain, SLUG_CHARS)?, text::line("name", &new.name, MAX_NAME_CHARS)?);
     let mut tenant = Tenant::new(slug, name, TenantStatus::Active, Timestamp::now());
     tenant.brand.apply(&new.settings.unwrap_or_default())?;
     Ok((

@@ -12,8 +12,8 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::Administers;
-use crate::contracts::single_domain::{Acknowledged, acknowledged};
-use crate::extract::input::{changed, unless_blank};
+use crate::contracts::{Acknowledged, acknowledged};
+use crate::extract::fields::{changed, unless_blank};
 use crate::extract::{Body, Ids, Person, Query};
 use crate::{Api, Reply, Routes};
 

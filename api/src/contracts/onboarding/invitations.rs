@@ -13,7 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::{DASHBOARD, OrganizationName, OrganizationRole, Team, team};
-use crate::contracts::single_domain::{Acknowledged, acknowledged};
+use crate::contracts::{Acknowledged, acknowledged};
 use crate::error::ApiError;
 use crate::extract::{Body, ClientIp, Person, Query};
 use crate::{Api, Reply, Routes};

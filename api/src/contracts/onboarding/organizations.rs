@@ -14,7 +14,7 @@ use super::{DASHBOARD, OrganizationName, OrganizationRole, Team, team};
 use crate::extract::{Body, Person};
 use crate::{Api, Reply, Routes};
 
-const MAX_SLUG_CHARS: usize = 50;
+const SLUG_CHARS: std::ops::RangeInclusive<usize> = 3..=50;
 const DEFAULT_COUNTRY: &str = "PL";
 
 pub fn routes() -> Routes {
@@ -114,7 +114,7 @@ struct NewOrganization {
     google_domain: Option<String>,
     /// Only addresses at `google_domain` can be invited.
     require_google_domain: Option<bool>,
-    #[serde(default, deserialize_with = "crate::extract::input::unless_blank")]
+    #[serde(default, deserialize_with = "crate::extract::fields::unless_blank")]
     country_code: Option<String>,
 }
 
@@ -149,7 +149,7 @@ async fn create(
         return Err(Error::invalid("name", "must have at least 2 characters").into());
     }
     let mut tenant = Tenant::new(
-        Slug::parse("slug", &new.slug, 3..=MAX_SLUG_CHARS)?,
+        Slug::parse("slug", &new.slug, SLUG_CHARS)?,
         name,
         TenantStatus::Active,
         Timestamp::now(),

@@ -14,7 +14,8 @@ use super::Operator;
 use super::domains::{self, NameRecord};
 use super::plans::{PlanName, SubscriptionRecord};
 use super::registration::StoreSummary;
-use crate::extract::input::{Paging, in_range, page};
+use crate::extract::fields::in_range;
+use crate::extract::query::{Paging, page};
 use crate::extract::{Body, Ids, Query};
 use crate::{Api, Reply, Routes};
 
@@ -67,10 +68,9 @@ struct StoreRecord {
 async fn record(api: &Api, tenant: Tenant) -> Result<StoreRecord> {
     let c = &mut api.app.db.conn();
     let owner: Option<User> = c.get_optional(tenant.owner_id).await?;
-    let mut subscription = store::plans::subscription(c, tenant.id).await?.map(SubscriptionRecord::of);
-    if let Some(subscription) = subscription.as_mut().filter(|_| tenant.status == TenantStatus::Cancelled) {
-        subscription.status = "cancelled";
-    }
+    let subscription = store::plans::subscription(c, tenant.id).await?;
+    let subscription =
+        subscription.map(|found| SubscriptionRecord::of(found, tenant.status, Timestamp::now()));
     Ok(StoreRecord {
         summary: StoreSummary::of(&tenant, owner.map(|owner| owner.email)),
         current_plan: subscription.as_ref().map(|subscription| subscription.plan.clone()),
@@ -201,9 +201,7 @@ async fn set_status(
     if status.is_stopped() && reason.is_none() {
         return Err(Error::invalid("reason", format!("is required when the status is {status}")).into());
     }
-    if !status.is_stopped() && status != TenantStatus::Active {
-        return Err(Error::invalid("status", "must be one of: active, suspended, cancelled").into());
-    }
+
     let tenant = cases::tenants::set_status(&api.app, tenant.id, status, reason).await?;
     Ok(Json(StoreSaved { message: "The tenant's status was changed.", tenant: record(&api, tenant).await? }))
 }
@@ -226,6 +224,6 @@ async fn report_stats(
         revenue_total: given.revenue_total,
         storage_used_gb: given.storage_used_gb,
     };
-    api.app.db.conn().upsert(&stats).await?;
+    cases::plans::report_stats(&api.app, &stats).await?;
     Ok(Json(StoreSaved { message: "The stats were stored.", tenant: record(&api, tenant).await? }))
 }

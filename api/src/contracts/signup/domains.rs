@@ -14,9 +14,9 @@ use tenantry_shared::{Error, Reason, Result, Timestamp, cases, store};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{MAX_SLUG_CHARS, Notice, Store, site_url};
+use super::{Notice, SLUG_CHARS, Store, site_url};
 use crate::error::ApiError;
-use crate::extract::input::Paging;
+use crate::extract::query::Paging;
 use crate::extract::{Body, Ids, Query};
 use crate::http::caching::{AskAgain, ask_again_about};
 use crate::{Api, Reply, Routes};
@@ -44,14 +44,22 @@ pub struct NameRecord {
     /// Ownership is proved. Traffic also needs the other `records`.
     verified: bool,
     verified_at: Option<Timestamp>,
-    /// `pending`, `active`, `failed` or `expired`.
-    ssl_status: String,
+    ssl_status: SslStatus,
     ssl_expires_at: Option<Timestamp>,
     #[serde(skip_serializing_if = "Option::is_none")]
     verification_instructions: Option<DnsRecord>,
     records: Vec<DnsRecord>,
     problems: Vec<Problem>,
     created_at: Timestamp,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum SslStatus {
+    Pending,
+    Active,
+    Failed,
+    Expired,
 }
 
 fn record(api: &Api, name: &SiteName, primary: DomainId) -> NameRecord {
@@ -65,7 +73,7 @@ fn record(api: &Api, name: &SiteName, primary: DomainId) -> NameRecord {
             is_primary: id == primary,
             verified: true,
             verified_at: Some(subdomain.created_at),
-            ssl_status: "active".into(),
+            ssl_status: SslStatus::Active,
             ssl_expires_at: None,
             verification_instructions: None,
             records: Vec::new(),
@@ -79,10 +87,11 @@ fn record(api: &Api, name: &SiteName, primary: DomainId) -> NameRecord {
             is_primary: id == primary,
             verified: domain.owned_at.is_some(),
             verified_at: domain.owned_at,
-            ssl_status: if domain.tls_status == TlsStatus::Issued {
-                "active".into()
-            } else {
-                domain.tls_status.to_string()
+            ssl_status: match domain.tls_status {
+                TlsStatus::Pending => SslStatus::Pending,
+                TlsStatus::Issued => SslStatus::Active,
+                TlsStatus::Failed => SslStatus::Failed,
+                TlsStatus::Expired => SslStatus::Expired,
             },
             ssl_expires_at: domain.tls.expires_at,
             verification_instructions: Some(Advice::new(domain, config).txt()),
@@ -172,7 +181,7 @@ async fn add(
             let label = config.subdomain_label(&name).or((!name.contains('.')).then_some(&name));
             let label = label
                 .ok_or_else(|| Error::invalid("name", format!("must be one label under {}", config.base)))?;
-            (NewName::Platform(Slug::parse("name", label, 3..=MAX_SLUG_CHARS)?), "The subdomain was added.")
+            (NewName::Platform(Slug::parse("name", label, SLUG_CHARS)?), "The subdomain was added.")
         }
     };
     let name = site_names::add(&api.app, tenant.id, new, wanted.is_primary == Some(true)).await.map_err(
@@ -259,7 +268,7 @@ async fn change_subdomain(
     Store(tenant): Store,
     body: Body<WantedSubdomain>,
 ) -> Reply<Json<SubdomainChanged>> {
-    let slug = Slug::parse("subdomain", &body.json().await?.subdomain, 3..=MAX_SLUG_CHARS)?;
+    let slug = Slug::parse("subdomain", &body.json().await?.subdomain, SLUG_CHARS)?;
     let (old, tenant) = site_names::change_slug(&api.app, tenant.id, slug).await?;
     let (old_url, new_url) = (site_url(&api, &old), site_url(&api, &tenant.slug));
     let tenant = Renamed { subdomain: tenant.slug, subdomain_changed_at: tenant.slug_changed_at };

@@ -23,7 +23,7 @@ use crate::error::ApiError;
 use crate::extract::{Auth, Scope};
 use crate::{Api, Reply, Routes};
 
-const MAX_SLUG_CHARS: usize = 50;
+const SLUG_CHARS: std::ops::RangeInclusive<usize> = 3..=50;
 
 pub fn routes() -> Routes {
     registration::routes().merge(plans::routes()).merge(domains::routes()).merge(admin::routes())

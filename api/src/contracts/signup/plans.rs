@@ -5,14 +5,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tenantry_shared::cases::plans;
 use tenantry_shared::model::plan::{Cycle, Plan, Subscription};
+use tenantry_shared::model::tenant::{Change, TenantStatus};
 use tenantry_shared::model::{Decimal, PlanId, Slug, SubscriptionId, TenantId, text};
 use tenantry_shared::{Error, Reason, Result, Timestamp, store};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::{MAX_SLUG_CHARS, Operator, Store, site_url};
+use super::{Operator, SLUG_CHARS, Store, site_url};
 use crate::error::ApiError;
-use crate::extract::input::{changed, in_range};
+use crate::extract::fields::{changed, in_range};
 use crate::extract::{Body, Ids, Query};
 use crate::{Api, Reply, Routes};
 
@@ -37,7 +38,7 @@ struct Price {
 struct PlanRecord {
     id: PlanId,
     name: String,
-    slug: String,
+    slug: Slug,
     description: Option<String>,
     price: Price,
     price_monthly: Decimal,
@@ -108,7 +109,7 @@ async fn offered(State(api): State<Api>, query: Query<Pricing>) -> Reply<Json<Pl
 pub struct PlanName {
     id: PlanId,
     name: String,
-    slug: String,
+    slug: Slug,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -116,8 +117,7 @@ pub struct SubscriptionRecord {
     id: SubscriptionId,
     tenant_id: TenantId,
     pub plan: PlanName,
-    /// `active`, or `cancelled` with its tenant.
-    pub status: &'static str,
+    status: SubscriptionStatus,
     billing_cycle: Cycle,
     amount: Decimal,
     currency: String,
@@ -127,9 +127,17 @@ pub struct SubscriptionRecord {
     trial_ends_at: Option<Timestamp>,
 }
 
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum SubscriptionStatus {
+    Active,
+    /// With its tenant.
+    Cancelled,
+}
+
 impl SubscriptionRecord {
-    pub fn of((subscription, plan): (Subscription, Plan)) -> Self {
-        let ends_at = subscription.period_end(Timestamp::now());
+    pub fn of((subscription, plan): (Subscription, Plan), tenant: TenantStatus, now: Timestamp) -> Self {
+        let ends_at = subscription.period_end(now);
         let Subscription { id, tenant_id, cycle, amount, currency, starts_at, trial_ends_at, .. } =
             subscription;
         let plan = PlanName { id: plan.id, name: plan.name, slug: plan.slug };
@@ -137,7 +145,10 @@ impl SubscriptionRecord {
             id,
             tenant_id,
             plan,
-            status: "active",
+            status: match tenant {
+                TenantStatus::Cancelled => SubscriptionStatus::Cancelled,
+                _ => SubscriptionStatus::Active,
+            },
             billing_cycle: cycle,
             amount,
             currency,
@@ -174,7 +185,11 @@ async fn subscribe(
     };
     let (Store(tenant), choice) = (store.map_err(either)?, body.json().await?);
     let subscribed = plans::subscribe(&api.app, tenant.id, choice.plan_id, choice.billing_cycle).await;
-    let subscription = SubscriptionRecord::of(subscribed.map_err(|error| either(error.into()))?);
+    let subscription = SubscriptionRecord::of(
+        subscribed.map_err(|error| either(error.into()))?,
+        tenant.status,
+        Timestamp::now(),
+    );
     let redirect_url = format!("{}/dashboard", site_url(&api, &tenant.slug));
     Ok(Json(Subscribed { message: "The subscription is active.", subscription, redirect_url }))
 }
@@ -198,7 +213,7 @@ struct PlanFields {
     slug: Option<String>,
     #[serde(default, deserialize_with = "changed")]
     #[schema(value_type = Option<String>)]
-    description: Option<Option<String>>,
+    description: Change<String>,
     price_monthly: Option<Decimal>,
     price_yearly: Option<Decimal>,
     currency: Option<String>,
@@ -209,15 +224,18 @@ struct PlanFields {
     is_active: Option<bool>,
 }
 
+/// It may be shorter than a tenant's, because it is no subdomain.
+fn plan_slug(text: &str) -> Result<Slug> {
+    Slug::parse("slug", text, 1..=*SLUG_CHARS.end())
+}
+
 impl PlanFields {
     fn apply(self, plan: &mut Plan) -> Result<()> {
         fn set<T, U>(slot: &mut U, given: Option<T>, parse: impl FnOnce(T) -> Result<U>) -> Result<()> {
             given.map_or(Ok(()), |given| parse(given).map(|value| *slot = value))
         }
         set(&mut plan.name, self.name, |name| text::line("name", &name, 100))?;
-        set(&mut plan.slug, self.slug, |slug| {
-            Slug::parse("slug", &slug, 1..=MAX_SLUG_CHARS).map(|slug| slug.to_string())
-        })?;
+        set(&mut plan.slug, self.slug, |slug| plan_slug(&slug))?;
         set(&mut plan.description, self.description, |words| {
             text::optional(words.as_deref(), |words| text::line("description", words, 1000))
         })?;
@@ -250,7 +268,7 @@ async fn create(
     let mut plan = Plan {
         id: PlanId::generate(),
         name: required("name", &fields.name)?,
-        slug: required("slug", &fields.slug)?,
+        slug: plan_slug(&required("slug", &fields.slug)?)?,
         description: None,
         price_monthly: required("price_monthly", &fields.price_monthly)?,
         price_yearly: required("price_yearly", &fields.price_yearly)?,

@@ -14,7 +14,7 @@ use tenantry_shared::{Error, Reason, Result, Timestamp};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{MAX_SLUG_CHARS, Notice, site_url};
+use super::{Notice, SLUG_CHARS, site_url};
 use crate::contracts::tenants::accounts::Address;
 use crate::error::ApiError;
 use crate::extract::{Body, ClientIp, Ids};
@@ -122,7 +122,7 @@ async fn register(
     let checked = (
         text::line("store_name", &form.store_name, MAX_NAME_CHARS),
         Email::parse(&form.email),
-        Slug::parse("subdomain", &form.subdomain, 3..=MAX_SLUG_CHARS),
+        Slug::parse("subdomain", &form.subdomain, SLUG_CHARS),
         parse_word::<Language>(&form.language).map_err(|why| Error::invalid("language", why)),
         strong(&form.password),
     );

@@ -40,8 +40,7 @@ pub struct BotRecord {
     pub claim_url: Option<String>,
     pub claim_expires_at: Option<Timestamp>,
     pub admin_telegram_user_id: Option<String>,
-    /// `webhook`, or `polling` where Telegram cannot reach us.
-    updates: &'static str,
+    updates: BotUpdates,
     pub registration: Vec<RegistrationStep>,
     /// Why the bot is revoked, stuck or not getting its updates.
     pub problem: Option<String>,
@@ -51,12 +50,37 @@ pub struct BotRecord {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct RegistrationStep {
-    /// `identify`, `webhook`, `menu_button` or `confirmation`.
-    pub step: &'static str,
-    /// `waiting`, `retrying`, `done` or `failed`.
-    pub state: &'static str,
+    pub step: StepName,
+    pub state: StepState,
     reason: Option<String>,
     next_attempt_at: Option<Timestamp>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum BotUpdates {
+    Webhook,
+    /// Where Telegram cannot reach us.
+    Polling,
+}
+
+#[derive(PartialEq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum StepName {
+    Identify,
+    Webhook,
+    MenuButton,
+    Confirmation,
+}
+
+#[derive(PartialEq, Serialize, ToSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum StepState {
+    Waiting,
+    Retrying,
+    Done,
+    Failed,
 }
 
 async fn steps(api: &Api, bot: &Bot) -> Result<Vec<RegistrationStep>> {
@@ -64,14 +88,15 @@ async fn steps(api: &Api, bot: &Bot) -> Result<Vec<RegistrationStep>> {
     let identified = bot.identified_at.filter(|_| bot.next_token.is_none());
     let confirmation = store::bots::confirmation(c, id).await?;
     let wanted = [
-        Some(("identify", Job::IdentifyBot { bot: id }, identified)),
+        Some((StepName::Identify, Job::IdentifyBot { bot: id }, identified)),
         api.app.config.telegram.webhooks.then_some((
-            "webhook",
+            StepName::Webhook,
             Job::SetBotWebhook { bot: id },
             bot.webhook_set_at,
         )),
-        Some(("menu_button", Job::SetBotMenu { bot: id }, bot.menu_set_at)),
-        confirmation.map(|reply| ("confirmation", Job::SendBotReply { reply: reply.id }, reply.sent_at)),
+        Some((StepName::MenuButton, Job::SetBotMenu { bot: id }, bot.menu_set_at)),
+        confirmation
+            .map(|reply| (StepName::Confirmation, Job::SendBotReply { reply: reply.id }, reply.sent_at)),
     ];
     let wanted: Vec<_> = wanted.into_iter().flatten().collect();
     let tasks =
@@ -79,11 +104,11 @@ async fn steps(api: &Api, bot: &Bot) -> Result<Vec<RegistrationStep>> {
     let step = |((step, _, done_at), task): ((_, _, _), Option<_>)| {
         let Delivery { state, reason, next_attempt_at, .. } = Delivery::of(done_at, task.as_ref());
         let state = match state {
-            DeliveryState::Delivered => "done",
-            DeliveryState::Retrying => "retrying",
-            DeliveryState::Queued => "waiting",
-            _ if step != "identify" && identified.is_none() => "waiting",
-            _ => "failed",
+            DeliveryState::Delivered => StepState::Done,
+            DeliveryState::Retrying => StepState::Retrying,
+            DeliveryState::Queued => StepState::Waiting,
+            _ if step != StepName::Identify && identified.is_none() => StepState::Waiting,
+            DeliveryState::Failed | DeliveryState::Cancelled => StepState::Failed,
         };
         RegistrationStep { step, state, reason, next_attempt_at }
     };
@@ -100,7 +125,7 @@ async fn record(api: &Api, scope: &Scope, bot: Bot) -> Result<BotRecord> {
         status,
         menu_url: bot.menu_url(&scope.tenant, config),
         claim_url: if may_claim { bot.claim_url(&api.app.keys, Timestamp::now())? } else { None },
-        updates: if config.telegram.webhooks { "webhook" } else { "polling" },
+        updates: if config.telegram.webhooks { BotUpdates::Webhook } else { BotUpdates::Polling },
         problem: bot.problem.or_else(|| registration.iter().find_map(|step| step.reason.clone())),
         registration,
         telegram_bot_id: bot.telegram_id,

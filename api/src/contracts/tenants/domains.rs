@@ -10,9 +10,10 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Meta, Removed, removed};
-use crate::extract::input::Paging;
+use crate::extract::query::Paging;
 use crate::extract::{Body, Ids, Polling, Query, Scope};
 use crate::http::caching::{AskAgain, ask_again_about};
+use crate::http::polls;
 use crate::{Api, Reply, Routes};
 
 pub fn routes() -> Routes {
@@ -82,7 +83,8 @@ async fn get(
     Polling(scope): Polling,
     ids: Ids,
 ) -> Reply<(AskAgain, Data<DomainRecord>)> {
-    let mut domain = in_path(&api, scope.tenant.id, &ids).await?;
+    let id = ids.get("domainId", Reason::DomainNotFound)?;
+    let mut domain = polls::domain(&api, scope.tenant.id, id).await?;
     domains::watch(&api.app, std::slice::from_mut(&mut domain)).await?;
     Ok((ask_again_about([&domain]), Data::ok(record(&api, &domain))))
 }
@@ -130,6 +132,6 @@ async fn share(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Set
 #[utoipa::path(delete, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 200, body = Data<Removed>)))]
 async fn unshare(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
-    store::domains::end_shared_links(&mut api.app.db.conn(), domain.id).await?;
+    tenantry_shared::cases::links::unshare_domain(&api.app, &domain).await?;
     Ok(removed())
 }

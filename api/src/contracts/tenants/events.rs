@@ -8,7 +8,7 @@ use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use super::envelope::Data;
-use crate::extract::input::in_range;
+use crate::extract::fields::in_range;
 use crate::extract::{Query, Scope};
 use crate::http::stream;
 use crate::{Api, Reply, Routes};

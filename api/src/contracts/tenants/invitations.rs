@@ -14,7 +14,8 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Removed, removed};
-use crate::extract::input::{Paging, unless_blank};
+use crate::extract::fields::unless_blank;
+use crate::extract::query::Paging;
 use crate::extract::{Body, Ids, Query, Scope};
 use crate::{Api, Reply, Routes};
 

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::Data;
-use crate::extract::input::Paging;
+use crate::extract::query::Paging;
 use crate::extract::{Person, Query, Scope};
 use crate::{Api, Reply, Routes};
 

@@ -12,7 +12,7 @@ mod payment_policy;
 mod roles;
 mod sessions;
 mod storefront;
-mod tenant;
+pub mod tenant;
 mod webhooks;
 
 use crate::Routes;

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::Data;
-use crate::extract::input::unless_blank;
+use crate::extract::fields::unless_blank;
 use crate::extract::{Body, Scope};
 use crate::{Api, Reply, Routes};
 
@@ -41,7 +41,7 @@ impl From<PaymentPolicy> for PolicyRecord {
             allowed_rails: policy.allowed_rails,
             default_rail: policy.default_rail,
             buyer_disclosure_mode: policy.disclosure_mode,
-            escrow_required_above_amount: policy.escrow_above,
+            escrow_required_above_amount: policy.escrow_above.map(|amount| amount.to_string()),
             escrow_required_for_categories: policy.escrow_categories,
             created_at: policy.created_at,
             updated_at: policy.updated_at,
@@ -97,7 +97,7 @@ async fn replace(
     let policy = PaymentPolicy {
         default_rail: text::line("defaultRail", &wanted.default_rail, MAX_WORD_CHARS)?,
         disclosure_mode: text::line("buyerDisclosureMode", mode, MAX_WORD_CHARS)?,
-        escrow_above: wanted.escrow_required_above_amount.map(|amount| amount.to_string()),
+        escrow_above: wanted.escrow_required_above_amount,
         escrow_categories: words(
             "escrowRequiredForCategories",
             &wanted.escrow_required_for_categories.unwrap_or_default(),

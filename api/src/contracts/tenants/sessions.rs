@@ -56,7 +56,12 @@ async fn login(
 ) -> Reply<Data<Session>> {
     api.count(tenantry_shared::config::Limit::Authentication, ip).await?;
     let body = body.json().await?;
-    let login = cases::sessions::login(&api.app, &body.email, body.password.into()).await?;
+    let login = cases::sessions::login(
+        &api.app,
+        tenantry_shared::model::Email::parse(&body.email)?,
+        body.password.into(),
+    )
+    .await?;
     let token = login.token.expose_secret().to_owned();
     Ok(Data::ok(Session { token, expires_at: login.expires_at, user: Account::of(&login.user) }))
 }

@@ -91,9 +91,9 @@ async fn preview(
 ) -> Reply<Data<Bootstrap>> {
     let host = host(&headers);
     if !storefront::is_platform(&api.app, &host) {
-        return Err(Reason::PreviewForbidden
-            .because("A preview is served only on the platform's own host.")
-            .into());
+        let base = &api.app.config.domains.base;
+        let message = format!("A preview is served only on the platform's own host, {base}.");
+        return Err(Reason::PreviewForbidden.because(message).into());
     }
     public(&api, ip, &host, Some(ids.text("slug"))).await
 }

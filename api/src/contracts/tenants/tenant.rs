@@ -11,11 +11,12 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::envelope::Data;
-use crate::extract::input::{object, page};
+use crate::extract::fields::object;
+use crate::extract::query::page;
 use crate::extract::{Admin, Auth, Body, Query, Scope};
 use crate::{Api, Reply, Routes};
 
-pub const MAX_SLUG_CHARS: usize = 40;
+pub const SLUG_CHARS: std::ops::RangeInclusive<usize> = 3..=40;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -143,7 +144,7 @@ async fn create(
     }
     let owner =
         owner_user_id.or(own).ok_or_else(|| Error::invalid("ownerUserId", "is required with an API key"))?;
-    let slug = Slug::parse("slug", &slug, 3..=MAX_SLUG_CHARS)?;
+    let slug = Slug::parse("slug", &slug, SLUG_CHARS)?;
     let mut tenant = Tenant::new(slug, String::new(), TenantStatus::Pending, Timestamp::now());
     tenant.kind = kind.unwrap_or_default();
     TenantChange { display_name: Some(display_name), brand, features, locale_defaults, notifications: None }

@@ -14,7 +14,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Removed, removed};
-use crate::extract::input::Paging;
+use crate::extract::query::Paging;
 use crate::extract::scope::Realm;
 use crate::extract::{Body, Ids, Query};
 use crate::{Api, Reply, Routes};
@@ -79,7 +79,7 @@ async fn in_path(api: &Api, realm: &Realm, ids: &Ids) -> Result<Webhook> {
 /// Delete a webhook, with its deliveries
 #[utoipa::path(delete, path = "/webhooks/{webhookId}", responses((status = 200, body = Data<Removed>)))]
 async fn remove(State(api): State<Api>, realm: Realm, ids: Ids) -> Reply<Data<Removed>> {
-    api.app.db.conn().delete(&in_path(&api, &realm, &ids).await?).await?;
+    webhooks::remove(&api.app, &in_path(&api, &realm, &ids).await?).await?;
     Ok(removed())
 }
 

@@ -4,12 +4,16 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::jobs::{Job, Outcome};
 use crate::model::domain::{DomainStatus, TlsStatus};
 use crate::model::event::EventKind;
 use crate::model::observation::{Certificate, Failure, Handshake};
+use crate::model::task::{Task, TaskState};
 use crate::rules::diagnosis::diagnose;
 use crate::rules::lifecycle::{self, Occasion};
-use crate::rules::schedule;
+use crate::rules::{attempts, schedule};
+
+const DAY: Duration = Duration::from_hours(24);
 
 #[derive(Clone, Debug)]
 enum Step {
@@ -124,9 +128,31 @@ proptest! {
 
     #[test]
     fn retries_slow_down_and_never_come_before_retry_after(failures in 1..2000i64, asked in 0..5000u64, jitter in 0.0..1.0f64) {
-        let (gap, asked) = (schedule::retry_gap(failures, None, jitter), Duration::from_secs(asked));
-        prop_assert!(gap <= schedule::retry_gap(failures + 1, None, jitter) && gap <= Duration::from_secs(1125));
+        let gap_after = |failures: i64, after: Option<Duration>| {
+            let mut task = Task { failures: failures - 1, ..mail_task() };
+            attempts::ended(&mut task, &Outcome::Retry { error: "no".into(), after }, DAY, jitter, START);
+            task.due_at.unwrap().since(START)
+        };
+        let (gap, asked) = (gap_after(failures, None), Duration::from_secs(asked));
+        prop_assert!(gap <= gap_after(failures + 1, None) && gap <= Duration::from_secs(1125));
         prop_assert!(failures > 3 || gap <= Duration::from_secs(5));
-        prop_assert!(schedule::retry_gap(failures, Some(asked), jitter) >= asked.max(gap));
+        prop_assert_eq!(gap_after(failures, Some(asked)), asked.max(gap));
     }
+
+    #[test]
+    fn a_failing_job_gives_up_a_day_after_it_was_last_asked_for(days_later in 0..10u32, jitter in 0.0..1.0f64) {
+        let mut task = mail_task();
+        attempts::cancel(&mut task, START).unwrap();
+        attempts::retry(&mut task).unwrap();
+        let asked = START + DAY * days_later;
+        (task.ready_at, task.due_at) = (asked, Some(asked));
+        while let Some(now) = task.due_at {
+            attempts::ended(&mut task, &Outcome::retry("no"), DAY, jitter, now);
+        }
+        prop_assert_eq!((task.state, task.finished_at), (TaskState::Failed, Some(asked + DAY)));
+    }
+}
+
+fn mail_task() -> Task {
+    Task::new(&Job::SendMail { mail: crate::model::MailId::generate() }, START)
 }

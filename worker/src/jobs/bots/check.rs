@@ -1,5 +1,8 @@
 //! Now and then asks Telegram whether a bot's token still works and its updates still reach us.
 
+use std::time::Duration;
+
+use teloxide::types::WebhookInfo;
 use tenantry_shared::cases::bot_steps;
 use tenantry_shared::jobs::{Job, Outcome};
 use tenantry_shared::model::BotId;
@@ -18,29 +21,81 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         return Ok(Outcome::Wait(interval));
     }
     let info = match session.webhook().await {
+        Ok(_) if !app.config.telegram.webhooks => return Ok(Outcome::Wait(interval)),
         Ok(info) => info,
         Err(trouble) => return trouble.settle(app, &bot).await,
     };
-    // Telegram goes on showing an old error, so only one that still holds updates up, or is recent, counts.
-    let failed_at = info.last_error_date.map(|time| Timestamp::from_seconds(time.timestamp()));
-    let failing = failed_at.is_some_and(|time| info.pending_update_count > 0 || now.since(time) < interval);
-    let problem = match Hook::of(&info, id) {
-        _ if !app.config.telegram.webhooks => return Ok(Outcome::Wait(interval)),
-        Hook::Foreign(host) => Some(format!(
+    let problem = match judge(&info, id, &super::webhook_url(app, id)?, interval, now) {
+        Verdict::Working => None,
+        Verdict::Misplaced => bot_steps::set_webhook_again(app, &bot).await.map(|()| None)?,
+        Verdict::Failing(why) => {
+            Some(format!("Telegram cannot deliver updates to us: {}", session.scrub(why)))
+        }
+        Verdict::TakenOver(host) => Some(format!(
             "The bot's webhook was taken over, and now leads to {host}. Register the bot again to take it back."
         )),
-        Hook::Ours if failing => Some(format!(
-            "Telegram cannot deliver updates to us: {}",
-            session.scrub(info.last_error_message.as_deref().unwrap_or_default())
-        )),
-        Hook::Ours
-            if info.url.as_ref().is_some_and(|url| url.as_str().starts_with(&app.config.web.public_url)) =>
-        {
-            None
-        }
-        // There is none, or it has our earlier address.
-        _ => bot_steps::set_webhook_again(app, &bot).await.map(|()| None)?,
     };
     bot_steps::report(app, &bot, problem).await?;
     Ok(Outcome::Wait(interval))
+}
+
+#[derive(Debug, PartialEq)]
+enum Verdict<'a> {
+    Working,
+    /// There is no webhook, or it has our earlier address.
+    Misplaced,
+    Failing(&'a str),
+    TakenOver(String),
+}
+
+fn judge<'a>(
+    info: &'a WebhookInfo,
+    id: BotId,
+    wanted: &url::Url,
+    interval: Duration,
+    now: Timestamp,
+) -> Verdict<'a> {
+    // Telegram goes on showing an old error, so only one that still holds updates up, or is recent, counts.
+    let failed_at = info.last_error_date.map(|time| Timestamp::from_seconds(time.timestamp()));
+    let failing = failed_at.is_some_and(|time| info.pending_update_count > 0 || now.since(time) < interval);
+    match Hook::of(info, id) {
+        Hook::Foreign(host) => Verdict::TakenOver(host),
+        _ if info.url.as_ref() != Some(wanted) => Verdict::Misplaced,
+        _ if failing => Verdict::Failing(info.last_error_message.as_deref().unwrap_or_default()),
+        _ => Verdict::Working,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tenantry_shared::model::bot::webhook_path;
+
+    use super::*;
+
+    #[test]
+    fn a_webhook_at_an_earlier_address_is_moved_even_while_it_fails() {
+        let id = BotId::generate();
+        let at = |origin: &str| format!("{origin}{}", webhook_path(id));
+        let wanted = at("https://id.saas.test");
+        for (url, pending, verdict) in [
+            (wanted.clone(), 0, Verdict::Working),
+            (wanted.clone(), 1, Verdict::Failing("refused")),
+            (at("https://old.saas.test"), 1, Verdict::Misplaced),
+            (at("https://id.saas.test:8443"), 0, Verdict::Misplaced),
+            (String::new(), 0, Verdict::Misplaced),
+            ("https://thief.test/hook".into(), 1, Verdict::TakenOver("thief.test".into())),
+        ] {
+            let info = serde_json::json!({
+                "url": url, "has_custom_certificate": false, "pending_update_count": pending,
+                "last_error_date": 1, "last_error_message": "refused",
+            });
+            let (info, now) =
+                (serde_json::from_str(&info.to_string()).unwrap(), Timestamp::from_seconds(9999));
+            assert_eq!(
+                judge(&info, id, &wanted.parse().unwrap(), Duration::from_hours(1), now),
+                verdict,
+                "{url}"
+            );
+        }
+    }
 }

@@ -13,6 +13,7 @@ use tenantry_shared::store::{bots, tasks};
 use crate::Worker;
 use crate::telegram::Trouble;
 
+/// Between looks at whether the job that sets the webhook has ended.
 const TURN: Duration = Duration::from_millis(500);
 
 pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
@@ -25,9 +26,8 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     {
         return Ok(Outcome::Wait(TURN));
     }
-    let session = worker.telegram.with_token(&app.keys.open(&BotRemoval::place(id), &removal.token)?);
-    match session.delete_own_webhook(id).await {
-        Ok(false) | Err(Trouble::BadToken) => {}
+    match delete(worker, id, &removal.open_tokens(&app.keys)?).await {
+        Ok(false) => {}
         // A new registration of the same bot may have set its own webhook just before we deleted.
         Ok(true) => {
             for successor in bots::registrations(c, &removal.telegram_id)
@@ -41,4 +41,15 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         Err(trouble) => return Ok(trouble.outcome()),
     }
     c.delete(&removal).await.map(|()| Outcome::Done)
+}
+
+/// With the first token that Telegram takes. Returns whether it deleted a webhook.
+async fn delete(worker: &Worker, id: BotId, tokens: &[secrecy::SecretString]) -> Result<bool, Trouble> {
+    for token in tokens {
+        match worker.telegram.with_token(token).delete_own_webhook(id).await {
+            Err(Trouble::BadToken) => {}
+            other => return other,
+        }
+    }
+    Ok(false)
 }

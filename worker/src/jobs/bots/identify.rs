@@ -5,6 +5,7 @@ use tenantry_shared::cases::bot_steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::Bot;
+use tenantry_shared::rules::bot_lifecycle::HELD_ELSEWHERE;
 use tenantry_shared::store::bots;
 
 use crate::Worker;
@@ -14,8 +15,8 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
     let waiting = |bot: &Bot| !bot.revoked && (bot.identified_at.is_none() || bot.next_token.is_some());
     let Some(bot) = c.get::<Bot>(id).await?.filter(waiting) else { return Ok(Outcome::Done) };
-    let session = match &bot.next_token {
-        Some(next) => worker.telegram.with_token(&app.keys.open(&bot.place("next_token"), next)?),
+    let session = match bot.open_next_token(&app.keys)? {
+        Some(next) => worker.telegram.with_token(&next),
         None => worker.telegram.session(app, &bot)?,
     };
     let username = match session.username().await {
@@ -33,9 +34,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
             Err(Trouble::BadToken) => {}
             Err(trouble) => return Ok(trouble.outcome()),
             Ok(_) => {
-                return bot_steps::rejected(app, &bot, bot_steps::HELD_ELSEWHERE)
-                    .await
-                    .map(|()| Outcome::Done);
+                return bot_steps::rejected(app, &bot, HELD_ELSEWHERE).await.map(|()| Outcome::Done);
             }
         }
     }

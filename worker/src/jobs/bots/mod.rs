@@ -8,9 +8,9 @@ pub mod send_reply;
 pub mod set_menu;
 pub mod set_webhook;
 
-use tenantry_shared::Result;
 use tenantry_shared::model::BotId;
-use tenantry_shared::model::bot::Bot;
+use tenantry_shared::model::bot::{Bot, webhook_path};
+use tenantry_shared::{App, Error, Result};
 
 use crate::Worker;
 use crate::telegram::Session;
@@ -19,4 +19,8 @@ use crate::telegram::Session;
 async fn working(worker: &Worker, id: BotId) -> Result<Option<(Bot, Session)>> {
     let bot = worker.app.db.conn().get::<Bot>(id).await?.filter(|bot| bot.identified_at.is_some());
     bot.map(|bot| worker.telegram.session(&worker.app, &bot).map(|session| (bot, session))).transpose()
+}
+
+fn webhook_url(app: &App, id: BotId) -> Result<url::Url> {
+    format!("{}{}", app.config.web.public_url, webhook_path(id)).parse().map_err(Error::internal)
 }

@@ -24,28 +24,15 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let Some((bot, session)) = super::working(worker, id).await?.filter(wanted) else {
         return Ok(Outcome::Done);
     };
-    let polled = async {
-        match Hook::of(&session.webhook().await?, id) {
-            Hook::Foreign(host) => return Ok(Err(host)),
-            Hook::Ours => drop(session.call(session.requests().delete_webhook()).await?),
-            Hook::None => {}
-        }
-        worker
-            .stop
-            .run_until_cancelled(session.updates(None, POLL_SECONDS))
-            .await
-            .unwrap_or(Ok(Vec::new()))
-            .map(Ok)
-    };
-    let updates = match polled.await {
-        Ok(Ok(updates)) => updates,
-        Ok(Err(host)) => {
+    let updates = match poll(worker, &session, id).await {
+        Ok(Polled::Updates(updates)) => updates,
+        Ok(Polled::BlockedBy(host)) => {
             let problem = format!(
                 "This bot's updates go to a webhook at {host}, which we leave alone. Remove it there to claim the bot here."
             );
             return bot_steps::report(app, &bot, Some(problem)).await.map(|()| Outcome::Wait(BLOCKED_REST));
         }
-        Err::<_, Trouble>(trouble) => return trouble.settle(app, &bot).await,
+        Err(trouble) => return trouble.settle(app, &bot).await,
     };
     bot_steps::report(app, &bot, None).await?;
     for update in &updates {
@@ -56,4 +43,20 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         session.updates(Some(last.saturating_add(1)), 0).await.ok();
     }
     Ok(Outcome::Wait(REST))
+}
+
+enum Polled {
+    Updates(Vec<serde_json::Value>),
+    /// The host of somebody else's webhook.
+    BlockedBy(String),
+}
+
+async fn poll(worker: &Worker, session: &Session, id: BotId) -> Result<Polled, Trouble> {
+    match Hook::of(&session.webhook().await?, id) {
+        Hook::Foreign(host) => return Ok(Polled::BlockedBy(host)),
+        Hook::Ours => drop(session.call(session.requests().delete_webhook()).await?),
+        Hook::None => {}
+    }
+    let updates = worker.stop.run_until_cancelled(session.updates(None, POLL_SECONDS)).await;
+    updates.unwrap_or(Ok(Vec::new())).map(Polled::Updates)
 }

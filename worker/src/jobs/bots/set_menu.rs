@@ -1,3 +1,5 @@
+//! Points a bot's menu button at its tenant's mini app.
+
 use teloxide::payloads::SetChatMenuButtonSetters;
 use teloxide::requests::Requester;
 use teloxide::types::{MenuButton, WebAppInfo};
@@ -6,6 +8,7 @@ use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Language;
+use tenantry_shared::rules::bot_lifecycle::Step;
 use tenantry_shared::{Error, Result};
 
 use crate::Worker;
@@ -20,9 +23,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         web_app,
     };
     match session.call(session.requests().set_chat_menu_button().menu_button(button)).await {
-        Ok(_) => {
-            bot_steps::step_done(app, &bot, |bot, now| bot.menu_set_at = now).await.map(|()| Outcome::Done)
-        }
+        Ok(_) => bot_steps::step_done(app, &bot, Step::Menu).await.map(|()| Outcome::Done),
         Err(trouble) => trouble.settle(app, &bot).await,
     }
 }

@@ -1,21 +1,21 @@
+//! Has Telegram deliver a bot's messages to us, with the bot's secret.
+
 use secrecy::ExposeSecret;
 use teloxide::payloads::SetWebhookSetters;
 use teloxide::requests::Requester;
 use teloxide::types::AllowedUpdate;
+use tenantry_shared::Result;
 use tenantry_shared::cases::bot_steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
-use tenantry_shared::model::bot::webhook_path;
-use tenantry_shared::{Error, Result};
+use tenantry_shared::rules::bot_lifecycle::Step;
 
 use crate::Worker;
 
 pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let app = &worker.app;
     let Some((bot, session)) = super::working(worker, id).await? else { return Ok(Outcome::Done) };
-    let url =
-        format!("{}{}", app.config.web.public_url, webhook_path(id)).parse().map_err(Error::internal)?;
-    let secret = app.keys.open(&bot.place("webhook_secret"), &bot.webhook_secret)?;
+    let (url, secret) = (super::webhook_url(app, id)?, bot.open_webhook_secret(&app.keys)?);
     // Named, because leaving it out would keep whatever list the bot's previous user had set.
     let request = session
         .requests()
@@ -28,9 +28,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         session.delete_own_webhook(id).await.ok();
     }
     match result {
-        Ok(_) => {
-            bot_steps::step_done(app, &bot, |bot, now| bot.webhook_set_at = now).await.map(|()| Outcome::Done)
-        }
+        Ok(_) => bot_steps::step_done(app, &bot, Step::Webhook).await.map(|()| Outcome::Done),
         Err(trouble) => trouble.settle(app, &bot).await,
     }
 }

@@ -1,55 +1,19 @@
-//! Random tokens, their hashes, and encryption of the secrets that we must be able to read back.
-
-use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::Path;
+//! Sealing and opening stored secrets, under keys that can be rotated.
 
 use aes_gcm::Aes256Gcm;
 use aes_gcm::aead::{Aead, KeyInit, Payload};
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
-use hmac::{Hmac, Mac};
 use secrecy::{ExposeSecret, SecretString};
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
 
+use super::hmac_sha256;
+use super::key_file::{add_key, keys_in};
 use crate::config::{Config, Database};
 use crate::{Error, Result};
 
 const KEY_FILE: &str = "secret.key";
+/// The length that GCM is defined for.
 const NONCE_BYTES: usize = 12;
-/// The length of every token from [`new_token`].
-pub const TOKEN_CHARS: usize = 43;
-
-/// 256 random bits in the alphabet that URLs and Telegram's deep links both accept.
-pub fn new_token() -> SecretString {
-    URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>()).into()
-}
-
-/// Tokens are random and long, so a fast unsalted hash is enough to keep them out of the database.
-pub fn hash_token(token: &str) -> String {
-    URL_SAFE_NO_PAD.encode(Sha256::digest(token))
-}
-
-/// Compares in constant time, whatever the lengths.
-pub fn same(a: &str, b: &str) -> bool {
-    Sha256::digest(a)[..].ct_eq(&Sha256::digest(b)[..]).into()
-}
-
-pub fn hmac_sha256(key: &[u8], message: &[u8]) -> Vec<u8> {
-    let mut mac =
-        <Hmac<Sha256> as hmac::KeyInit>::new_from_slice(key).expect("HMAC takes a key of any length");
-    mac.update(message);
-    mac.finalize().into_bytes().to_vec()
-}
-
-/// Creates a folder that only this user can enter.
-pub fn create_private_dir(path: &Path) -> Result<()> {
-    let made = std::fs::DirBuilder::new().recursive(true).mode(0o700).create(path);
-    made.map_err(|cause| {
-        Error::Internal(format!("cannot create {} (TENANTRY_DATA_DIR): {cause}", path.display()))
-    })
-}
 
 #[derive(Clone)]
 pub struct Key {
@@ -76,6 +40,11 @@ impl Key {
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Sealed(pub String);
 
+/// Where a sealed value belongs.
+pub fn place(table: &str, column: impl std::fmt::Display, id: impl std::fmt::Display) -> String {
+    format!("{table}.{column}/{id}")
+}
+
 /// The current key, then the earlier ones that are still needed for reading.
 #[derive(Clone)]
 pub struct Keyring {
@@ -93,7 +62,7 @@ impl Keyring {
             (None, Database::Postgres(_)) => {
                 return Err(Error::internal(
                     "TENANTRY_SECRET_KEY is required with PostgreSQL, because every process needs the same key. \
-                     Example: TENANTRY_SECRET_KEY=$(openssl rand -base64 32)",
+                     Run `openssl rand -base64 32` once, and keep what it prints as the value.",
                 ));
             }
         };
@@ -103,10 +72,7 @@ impl Keyring {
     /// The ring to encrypt everything again with. A generated key is first replaced by a new one.
     pub fn for_rotation(&self) -> Result<Self> {
         let Some(path) = &self.file else { return Ok(self.clone()) };
-        let older = std::fs::read_to_string(path).map_err(Error::internal)?;
-        let draft =
-            write_draft(path, &format!("{}\n{}", Key::generate(), older.trim())).map_err(Error::internal)?;
-        std::fs::rename(draft, path).and_then(|()| sync_folder(path)).map_err(Error::internal)?;
+        add_key(path).map_err(Error::internal)?;
         Ok(Self { keys: [keys_in(path)?, self.keys.clone()].concat(), file: self.file.clone() })
     }
 
@@ -114,6 +80,10 @@ impl Keyring {
     fn find(&self, id: &str) -> Option<Key> {
         let newer = || keys_in(self.file.as_ref()?).ok()?.into_iter().find(|key| key.id == id);
         self.keys.iter().find(|key| key.id == id).cloned().or_else(newer)
+    }
+
+    pub fn has(&self, id: &str) -> bool {
+        self.find(id).is_some()
     }
 
     pub fn current_id(&self) -> &str {
@@ -148,37 +118,6 @@ impl Keyring {
         let plain = key.cipher.decrypt(&(*nonce).into(), Payload { msg, aad: place.as_bytes() });
         Ok(String::from_utf8(plain.map_err(|_| damaged())?).map_err(|_| damaged())?.into())
     }
-}
-
-/// Reads the key file, creating it if there is none.
-fn keys_in(path: &Path) -> Result<Vec<Key>> {
-    let failed = |cause: String| Error::Internal(format!("the key file {}: {cause}", path.display()));
-    if !path.exists() {
-        create_private_dir(path.parent().unwrap_or(path))?;
-        write_once(path, &Key::generate()).map_err(|cause| failed(cause.to_string()))?;
-    }
-    let text = std::fs::read_to_string(path).map_err(|cause| failed(cause.to_string()))?;
-    text.trim().split('\n').map(Key::parse).collect::<Result<_, _>>().map_err(failed)
-}
-
-/// Linking is atomic and never replaces, so processes that start together end up with one whole key.
-fn write_once(path: &Path, text: &str) -> std::io::Result<()> {
-    let draft = write_draft(path, text)?;
-    let linked = std::fs::hard_link(&draft, path);
-    std::fs::remove_file(&draft)?;
-    linked.or_else(|cause| if path.exists() { Ok(()) } else { Err(cause) }).and_then(|()| sync_folder(path))
-}
-
-fn write_draft(path: &Path, text: &str) -> std::io::Result<std::path::PathBuf> {
-    let draft = path.with_extension(crate::trace::new_id());
-    let mut file = std::fs::OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
-    writeln!(file, "{text}")?;
-    file.sync_all().map(|()| draft)
-}
-
-/// The key must be on disk before anything that it encrypts is.
-fn sync_folder(path: &Path) -> std::io::Result<()> {
-    std::fs::File::open(path.parent().unwrap_or(path))?.sync_all()
 }
 
 #[cfg(test)]

@@ -1,56 +1,28 @@
-//! Model-written Arabic.
+//! Tells a tenant's owners what is wrong with a domain.
 
-use tenantry_shared::model::mail::MailKind;
 use tenantry_shared::model::problem::Code;
 use tenantry_shared::model::user::Language;
 
 use super::{Letter, Topic};
 
-/// Keeps a name or a date in its own direction inside an Arabic sentence.
-fn isolated(text: &str) -> String {
-    format!("\u{2068}{text}\u{2069}")
-}
-
-pub fn letter(kind: MailKind, topic: &Topic) -> Letter {
-    let (brand, hostname, expiry) =
-        (isolated(topic.brand), isolated(topic.hostname()), isolated(&topic.expiry()));
-    let switch_off = format!("تصلك هذه الرسالة لأنك من مالكي {brand}. يمكنك إيقاف هذه الرسائل من الإعدادات.");
-    match kind {
-        MailKind::Verification => Letter {
-            subject: format!("أكّد بريدك الإلكتروني لدى {brand}"),
-            paragraphs: vec![format!("مرحبًا بك في {brand}. بقيت خطوة واحدة: أكّد أن هذا البريد يخصّك.")],
-            button: "تأكيد البريد",
-            note: format!("الرابط صالح حتى {expiry}. إن لم تكن أنت من سجّل فتجاهل هذه الرسالة ولا تؤكّد."),
+pub fn letter(topic: &Topic) -> Letter {
+    let hostname = topic.hostname();
+    match topic.language {
+        Language::En => Letter {
+            subject: format!("{hostname} needs your attention"),
+            paragraphs: topic
+                .facts
+                .problem
+                .iter()
+                .flat_map(|problem| [problem.message.clone(), problem.fix.clone()])
+                .chain(topic.facts.stopped.then(|| {
+                    "We have stopped checking. Once the records are right, verify the domain again.".into()
+                }))
+                .collect(),
+            button: "See the domain's status",
+            note: topic.how_to_switch_off(),
         },
-        MailKind::PasswordReset => Letter {
-            subject: format!("عيّن كلمة مرور جديدة لدى {brand}"),
-            paragraphs: vec![format!(
-                "لديك حساب في {brand}، وقد طلب أحدهم الدخول إليه. إن كنت أنت فاختر كلمة مرور جديدة."
-            )],
-            button: "اختيار كلمة مرور",
-            note: format!(
-                "الرابط صالح لمرة واحدة حتى {expiry}. إن تجاهلت هذه الرسالة فستبقى كلمة مرورك كما هي."
-            ),
-        },
-        MailKind::Invitation => Letter {
-            subject: format!("دعوة للانضمام إلى {brand}"),
-            paragraphs: vec![format!(
-                "وصلتك دعوة من {} للانضمام إلى {brand}. سيكون دورك: {}.",
-                isolated(topic.inviter()),
-                topic.facts.role.map_or("", |role| role.title(Language::Ar))
-            )],
-            button: "عرض الدعوة",
-            note: format!("يمكنك القبول أو الرفض حتى {expiry}."),
-        },
-        MailKind::DomainLive => Letter {
-            subject: format!("النطاق {hostname} يعمل الآن"),
-            paragraphs: vec![format!(
-                "أصبح النطاق {hostname} يوصل إلى {brand} باتصال آمن. تتجدّد شهادته تلقائيًا، فأبقِ سجلات DNS كما هي."
-            )],
-            button: "زيارة الموقع",
-            note: switch_off,
-        },
-        MailKind::DomainAttention => Letter {
+        Language::Ar => Letter {
             subject: format!("النطاق {hostname} يحتاج إلى انتباهك"),
             paragraphs: topic
                 .facts
@@ -61,7 +33,7 @@ pub fn letter(kind: MailKind, topic: &Topic) -> Letter {
                 .map(|code| advice(code).to_owned())
                 .collect(),
             button: "عرض حالة النطاق",
-            note: switch_off,
+            note: topic.how_to_switch_off(),
         },
     }
 }

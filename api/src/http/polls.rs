@@ -1,0 +1,53 @@
+//! Status reads that arrive together share one statement, which is most of what a read costs.
+//! Nothing is cached: the statement begins after each of its requests did.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use tenantry_shared::model::domain::Domain;
+use tenantry_shared::model::{DomainId, TenantId};
+use tenantry_shared::{Result, cases, store};
+use tokio::sync::oneshot;
+
+use crate::Api;
+
+#[derive(Default)]
+pub struct Polls(Mutex<Vec<(DomainId, oneshot::Sender<Domain>)>>);
+
+/// The same result as [`cases::domains::get`].
+pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain> {
+    let (send, receive) = oneshot::channel();
+    let is_first = {
+        let mut waiting = api.polls.0.lock().expect("not poisoned");
+        waiting.push((id, send));
+        waiting.len() == 1
+    };
+    if is_first {
+        tokio::spawn(read_together(api.clone()));
+    }
+    match receive.await {
+        Ok(domain) if domain.tenant_id == tenant => Ok(domain),
+        // Whoever was alone, or got no row, reads by itself, and so gets an error of its own.
+        _ => Box::pin(cases::domains::get(&api.app, tenant, id)).await,
+    }
+}
+
+async fn read_together(api: Api) {
+    // Lets in the requests that are ready now, and waits for no other.
+    tokio::task::yield_now().await;
+    let waiting = std::mem::take(&mut *api.polls.0.lock().expect("not poisoned"));
+    if waiting.len() == 1 {
+        return;
+    }
+    let mut readers = HashMap::<_, Vec<_>>::new();
+    for (id, reader) in waiting {
+        readers.entry(id).or_default().push(reader);
+    }
+    let ids: Vec<_> = readers.keys().copied().collect();
+    for domain in store::domains::among(&mut api.app.db.conn(), &ids).await.unwrap_or_default() {
+        let readers = readers.remove(&domain.id).unwrap_or_default();
+        for (copy, reader) in std::iter::repeat_n(domain, readers.len()).zip(readers) {
+            reader.send(copy).ok();
+        }
+    }
+}

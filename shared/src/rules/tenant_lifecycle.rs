@@ -1,0 +1,41 @@
+//! Every change of a tenant's status. Each function returns the event, if anything changed.
+
+use crate::model::event::EventKind;
+use crate::model::tenant::{Tenant, TenantStatus};
+use crate::model::user::User;
+use crate::{Error, Result, Timestamp};
+
+/// For a tenant that needs no admin's approval.
+pub fn founded_by(founder: &User) -> TenantStatus {
+    if founder.verified_at.is_some() { TenantStatus::Active } else { TenantStatus::PendingEmailVerification }
+}
+
+pub fn owner_verified(tenant: &mut Tenant) -> Option<EventKind> {
+    (tenant.status == TenantStatus::PendingEmailVerification).then(|| {
+        tenant.status = TenantStatus::Active;
+        EventKind::TenantActivated
+    })
+}
+
+/// A platform admin's decision. No tenant goes back to waiting.
+pub fn moderate(
+    tenant: &mut Tenant,
+    status: TenantStatus,
+    reason: Option<String>,
+    now: Timestamp,
+) -> Result<Option<EventKind>> {
+    let event = match status {
+        TenantStatus::Active => EventKind::TenantActivated,
+        TenantStatus::Suspended | TenantStatus::Cancelled => EventKind::TenantSuspended,
+        TenantStatus::Pending | TenantStatus::PendingEmailVerification => {
+            return Err(Error::invalid("status", "must be one of: active, suspended, cancelled"));
+        }
+    };
+    let reason = reason.filter(|_| status.is_stopped());
+    if tenant.status == status && reason.is_none() {
+        return Ok(None);
+    }
+    tenant.suspended_at = status.is_stopped().then(|| tenant.suspended_at.unwrap_or(now));
+    (tenant.status, tenant.suspension_reason) = (status, reason);
+    Ok(Some(event))
+}

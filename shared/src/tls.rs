@@ -1,0 +1,34 @@
+//! What every outgoing TLS connection has in common.
+
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+
+use crate::config::Network;
+use crate::{Error, Result};
+
+/// Several libraries look for the process's TLS provider, and panic if none was chosen.
+pub fn install_provider() {
+    provider().install_default().ok();
+}
+
+/// ring, because unlike rustls's default it builds in seconds and needs no CMake. The price is that
+/// our outgoing connections use no post-quantum key exchange, which is what the deprecation is about.
+#[allow(deprecated)]
+pub fn provider() -> rustls::crypto::CryptoProvider {
+    rustls::crypto::ring::default_provider()
+}
+
+/// The roots that the operator trusts besides the public ones.
+pub fn extra_roots(network: &Network) -> Result<Vec<CertificateDer<'static>>> {
+    let Some(path) = &network.extra_ca_file else { return Ok(Vec::new()) };
+    let bad = |why: String| {
+        Error::Internal(format!(
+            "TENANTRY_EXTRA_CA_FILE: {} {why}. It should hold PEM certificates.",
+            path.display()
+        ))
+    };
+    let read = CertificateDer::pem_file_iter(path).and_then(Iterator::collect);
+    let mut roots: Vec<_> = read.map_err(|cause| bad(format!("cannot be read ({cause})")))?;
+    roots.retain(|root| rustls::RootCertStore::empty().add(CertificateDer::clone(root)).is_ok());
+    if roots.is_empty() { Err(bad("has no certificate".into())) } else { Ok(roots) }
+}

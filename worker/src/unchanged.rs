@@ -1,0 +1,46 @@
+//! Stores the routine checks that found nothing new, many in one statement.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use tenantry_shared::Timestamp;
+use tenantry_shared::model::domain::Domain;
+use tenantry_shared::store::{Db, checks};
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
+
+/// Lets results gather.
+const GATHER: Duration = Duration::from_millis(20);
+
+#[derive(Default)]
+pub struct Unchanged {
+    results: Mutex<Vec<checks::Unchanged>>,
+    arrived: Notify,
+    closed: CancellationToken,
+}
+
+impl Unchanged {
+    pub fn note(&self, domain: &Domain) {
+        self.results.lock().expect("not poisoned").push((&domain.schedule).into());
+        self.arrived.notify_one();
+    }
+
+    pub fn close(&self) {
+        self.closed.cancel();
+    }
+
+    /// Runs until [`Self::close`], and then stores what is left.
+    pub async fn store(&self, db: &Db) {
+        loop {
+            let open = self.closed.run_until_cancelled(self.arrived.notified()).await.is_some();
+            tokio::time::sleep(GATHER).await;
+            let results = std::mem::take(&mut *self.results.lock().expect("not poisoned"));
+            if let Err(cause) = checks::record_unchanged(&mut db.conn(), &results, Timestamp::now()).await {
+                tracing::warn!(%cause, "checks could not be stored; they return when their leases end");
+            }
+            if !open {
+                break;
+            }
+        }
+    }
+}
