@@ -8,13 +8,30 @@ use tenantry_shared::Timestamp;
 use tenantry_shared::store::Db;
 
 use crate::measure::{Samples, cpu, memory, peak_memory};
+use crate::seed::{self, Timing};
 use crate::support::stream::Stream;
 use crate::support::*;
 
-/// Requests a second and p99 in milliseconds, at 64 connections.
-async fn load(url: &str, token: &str) -> (f64, f64) {
+/// Has wrk go round the paths in the file that it is given.
+const EACH_PATH: &str = r#"
+local requests, turn = {}, 0
+function init(args)
+  for path in io.lines(args[1]) do requests[#requests + 1] = wrk.format(nil, path) end
+end
+function request()
+  turn = turn % #requests + 1
+  return requests[turn]
+end
+"#;
+
+/// Requests a second and p99 in milliseconds.
+async fn load(url: &str, paths: &[String], token: &str, connections: usize) -> (f64, f64) {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("each.lua"), EACH_PATH).unwrap();
+    std::fs::write(folder.path().join("paths"), paths.join("\n")).unwrap();
     let mut wrk = std::process::Command::new("wrk");
-    wrk.args(["-t1", "-c64", "-d5s", "--latency", "-H", &format!("Authorization: Bearer {token}"), url]);
+    wrk.current_dir(folder.path()).args(["-t1", &format!("-c{connections}"), "-d5s", "--latency"]);
+    wrk.args(["-H", &format!("Authorization: Bearer {token}"), "-s", "each.lua", url, "paths"]);
     let report = stack::run(&mut wrk, "").await.out;
     assert!(!report.contains("Non-2xx"), "{report}");
     let field = |name: &str| report.lines().find_map(|line| line.trim().strip_prefix(name)).unwrap().trim();
@@ -48,25 +65,32 @@ async fn bare(State(db): State<Db>, Path(id): Path<String>) -> axum::Json<Value>
 
 pub async fn reads(db: Kind) {
     let dns = Dns::start().await;
-    let stack = Stack::start(db, dns.settings().with("RATE_LIMITS", "on")).await;
-    let claim = stack.tenant("shop").await.add("shop.customer.test").await;
-    claim.shows("record_missing").await;
+    let stack = Stack::api_only(db, dns.settings().with("RATE_LIMITS", "on")).await;
+    let tenant = stack.tenant("shop").await;
+    let ids = seed::pending(&stack, &tenant, dns::CUSTOMER, 10_000, Timing::Spread).await;
+    // As under a dashboard that is open, which renews this with one write every half minute.
+    stack.sql("UPDATE domain_checks SET watched_until = 9000000000000").await;
+    seed::settle(&stack, db).await;
+    let paths = |under: &str| ids.iter().step_by(10).map(|id| format!("{under}/{id}")).collect::<Vec<_>>();
+    let (our_paths, bare_paths) = (paths(&tenant.at("domains")), paths(""));
     let listener = tokio::net::TcpListener::bind(any_port()).await.unwrap();
-    let bare_url = format!("http://{}/{}", listener.local_addr().unwrap(), text(&claim.added["id"]));
+    let bare_url = format!("http://{}", listener.local_addr().unwrap());
     let router =
         axum::Router::new().route("/{id}", axum::routing::get(bare)).with_state(stack.app.db.clone());
     let _bare = Served::new(tokio::spawn(async { axum::serve(listener, router).await.unwrap() }));
-    let (url, token) = (format!("{}{}", claim.owner.url, claim.path), claim.owner.token.as_ref().unwrap());
-    let mut rounds = Vec::new();
-    for _ in 0..3 {
-        rounds.push((load(&url, token).await, load(&bare_url, token).await));
+    let token = tenant.owner.token.as_ref().unwrap();
+    for connections in [64, 1] {
+        let mut rounds = Vec::new();
+        for _ in 0..3 {
+            let ours = load(&tenant.owner.url, &our_paths, token, connections).await;
+            rounds.push((ours, load(&bare_url, &bare_paths, token, connections).await));
+        }
+        rounds.sort_by(|a, b| f64::total_cmp(&(a.0.0 / a.1.0), &(b.0.0 / b.1.0)));
+        let ((ours, p99), (theirs, bare_p99)) = rounds[1];
+        println!("{connections} connections: ratio {:.2}", ours / theirs);
+        println!("  Tenantry   {ours:.0} reads/s, p99 {p99:.1} ms");
+        println!("  bare axum  {theirs:.0} reads/s, p99 {bare_p99:.1} ms");
     }
-    rounds.sort_by(|a, b| f64::total_cmp(&(a.0.0 / a.1.0), &(b.0.0 / b.1.0)));
-    let ((ours, p99), (theirs, bare_p99)) = rounds[1];
-    println!(
-        "Tenantry   {ours:.0} reads/s, p99 {p99:.1} ms\nbare axum  {theirs:.0} reads/s, p99 {bare_p99:.1} ms\nratio {:.2}",
-        ours / theirs
-    );
 }
 
 pub async fn streams(db: Kind) {
