@@ -22,8 +22,26 @@ async fn start_worker(stack: &mut Stack, db: Kind) -> String {
     metrics
 }
 
-/// Returns the machine's CPU per check and per read, in microseconds.
-async fn steady(db: Kind, dns: &Dns, count: usize) -> (f64, f64) {
+/// An API on a full database, and a thousand of its domains.
+struct Readable {
+    _stack: Stack,
+    tenant: Tenant,
+    paths: Vec<String>,
+}
+
+impl Readable {
+    /// The machine's CPU per read, in microseconds.
+    async fn cost(&self) -> f64 {
+        const READS: usize = 20_000;
+        let busy = machine_cpu();
+        let reads = futures::stream::iter(self.paths.iter().cycle().take(READS));
+        reads.for_each_concurrent(8, async |path| drop(self.tenant.owner.get(path).await.is(200))).await;
+        (machine_cpu() - busy) / READS as f64 * 1e6
+    }
+}
+
+/// Also returns the machine's CPU per check, in microseconds.
+async fn steady(db: Kind, dns: &Dns, count: usize) -> (Readable, f64) {
     let mut stack = Stack::api_only(db, dns.settings()).await;
     let tenant = stack.tenant("shop").await;
     let ids = seed::pending(&stack, &tenant, dns::CUSTOMER, count, Timing::Spread).await;
@@ -34,17 +52,6 @@ async fn steady(db: Kind, dns: &Dns, count: usize) -> (f64, f64) {
     let (checks, memory) = (after.checks() - before.checks(), peak_memory(&stack.workers.remove(0)));
     let (per_check, seconds) = (busy / checks * 1e6, WINDOW.as_secs_f64());
 
-    let paths: Vec<_> =
-        ids.iter().step_by(count / 1000).map(|id| tenant.at(&format!("domains/{id}"))).collect();
-    let read_all = async |rounds: usize| {
-        let reads = futures::stream::iter(paths.iter().cycle().take(paths.len() * rounds));
-        reads.for_each_concurrent(8, async |path| drop(tenant.owner.get(path).await.is(200))).await;
-    };
-    // The first read of each marks it as watched, which is a write.
-    read_all(1).await;
-    let reading = machine_cpu();
-    read_all(30).await;
-    let per_read = (machine_cpu() - reading) / (paths.len() * 30) as f64 * 1e6;
     let size = match db {
         Kind::Sqlite => {
             "SELECT CAST(page_count * page_size AS TEXT) FROM pragma_page_count, pragma_page_size"
@@ -52,19 +59,32 @@ async fn steady(db: Kind, dns: &Dns, count: usize) -> (f64, f64) {
         Kind::Postgres => "SELECT pg_database_size(current_database())::text",
     };
     println!(
-        "{count} pending: {:.0} checks/s, p99 lag <= {} s, worker peak {memory:.0} MB, {:.2} cores; {per_check:.0} us a check, {per_read:.0} us a read; database {:.0} MB",
+        "{count} pending: {:.0} checks/s, p99 lag <= {} s, worker peak {memory:.0} MB, {:.2} cores; {per_check:.0} us a check; database {:.0} MB",
         checks / seconds,
         after.lag_p99(&before),
         busy / seconds,
         stack.strings(size).await[0].parse::<f64>().unwrap() / 1e6,
     );
-    (per_check, per_read)
+    seed::watch_all(&stack, db).await;
+    let paths = ids.iter().step_by(count / 1000).map(|id| tenant.at(&format!("domains/{id}"))).collect();
+    (Readable { _stack: stack, tenant, paths }, per_check)
 }
 
 pub async fn pending(db: Kind) {
     let dns = Dns::start().await;
     let (few, many) = (steady(db, &dns, 10_000).await, steady(db, &dns, 100_000).await);
-    println!("100,000 against 10,000: {:.2} x per check, {:.2} x per read", many.0 / few.0, many.1 / few.1);
+    // In turn, because the machine's speed drifts by more than the difference that is sought.
+    let mut rounds = Vec::new();
+    for _ in 0..7 {
+        rounds.push((few.0.cost().await, many.0.cost().await));
+    }
+    rounds.sort_by(|a, b| f64::total_cmp(&(a.1 / a.0), &(b.1 / b.0)));
+    let [low, median, high] = [0, 3, 6].map(|place| rounds[place].1 / rounds[place].0);
+    println!("100,000 against 10,000: {:.2} x per check", many.1 / few.1);
+    println!(
+        "{median:.2} x per read ({low:.2} to {high:.2}): {:.0} us against {:.0}",
+        rounds[3].1, rounds[3].0
+    );
 }
 
 /// Times "verify now" on `claim`, over and over, while `trouble` lasts.

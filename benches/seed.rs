@@ -66,3 +66,9 @@ pub async fn settle(stack: &Stack, db: Kind) {
         stack.sql("CHECKPOINT").await;
     }
 }
+
+/// As under open dashboards, so that reads leave out the write that renews this every half minute.
+pub async fn watch_all(stack: &Stack, db: Kind) {
+    stack.sql("UPDATE domain_checks SET watched_until = 9000000000000").await;
+    settle(stack, db).await;
+}

@@ -68,9 +68,7 @@ pub async fn reads(db: Kind) {
     let stack = Stack::api_only(db, dns.settings().with("RATE_LIMITS", "on")).await;
     let tenant = stack.tenant("shop").await;
     let ids = seed::pending(&stack, &tenant, dns::CUSTOMER, 10_000, Timing::Spread).await;
-    // As under a dashboard that is open, which renews this with one write every half minute.
-    stack.sql("UPDATE domain_checks SET watched_until = 9000000000000").await;
-    seed::settle(&stack, db).await;
+    seed::watch_all(&stack, db).await;
     let paths = |under: &str| ids.iter().step_by(10).map(|id| format!("{under}/{id}")).collect::<Vec<_>>();
     let (our_paths, bare_paths) = (paths(&tenant.at("domains")), paths(""));
     let listener = tokio::net::TcpListener::bind(any_port()).await.unwrap();
