@@ -17,6 +17,7 @@ on_both!(
     a_killed_workers_job_is_taken_up,
     a_slow_service_starves_no_other_queue_and_shutdown_still_ends,
     a_worker_takes_only_its_queues,
+    each_urgent_job_runs_once_however_many_workers_hear_of_it,
     one_id_follows_a_request_into_its_jobs,
 );
 
@@ -128,6 +129,24 @@ async fn a_worker_takes_only_its_queues(db: Kind) {
     stack.start_worker(&["--queues", "edge"]).await;
     cloudflare.await_hostname("shop.customer.test", true).await;
     assert!(stack.run(&["worker", "--queues", "dsn"], "").await.err.contains("must be one of: urgent, dns"));
+}
+
+async fn each_urgent_job_runs_once_however_many_workers_hear_of_it(db: Kind) {
+    let mut stack = Stack::api_only(db, Settings::default().with("LOG_LEVEL", "debug")).await;
+    for queues in ["mail", "urgent", "urgent"] {
+        stack.start_worker(&["--queues", queues]).await;
+    }
+    for n in 0..40 {
+        let job = Job::VerifyDomain { domain: DomainId::generate() };
+        tenantry_shared::cases::tasks::enqueue(&stack.app, job).await.unwrap();
+        pause(n % 4 * 10).await;
+    }
+    let done = async || stack.count("tasks WHERE state = 'done' AND runs_started = 1").await;
+    until(done, |done| *done == 40).await;
+    until(async || queue::depth(&mut stack.app.db.conn(), Queue::Urgent).await.unwrap(), |left| *left == 0)
+        .await;
+    let starts = |log: String| log.matches("job started").count();
+    assert_eq!((starts(stack.logs()), starts(stack.workers[0].log())), (40, 0));
 }
 
 async fn one_id_follows_a_request_into_its_jobs(db: Kind) {

@@ -16,11 +16,19 @@ use crate::{RESTART_PAUSE, Worker, jobs};
 /// Tries at storing an outcome. Losing it would mean doing the work again.
 const STORE_TRIES: u32 = 3;
 
-pub async fn deliver(worker: Arc<Worker>, payload: Vec<u8>) {
-    let result = match serde_json::from_slice(&payload) {
-        Ok(Delivery::Task { task }) => attempt(&worker, task).await,
-        Ok(Delivery::Checks { domains, lease }) => jobs::check_domains::run(&worker, &domains, lease).await,
-        Err(cause) => Err(tenantry_shared::Error::Internal(format!("unreadable delivery: {cause}"))),
+pub async fn receive(worker: Arc<Worker>, payload: Vec<u8>) {
+    match serde_json::from_slice(&payload) {
+        Ok(delivery) => deliver(worker, delivery).await,
+        Err(cause) => {
+            tracing::warn!(%cause, "a delivery was unreadable; its work returns when the lease ends")
+        }
+    }
+}
+
+pub async fn deliver(worker: Arc<Worker>, delivery: Delivery) {
+    let result = match delivery {
+        Delivery::Task { task } => attempt(&worker, task).await,
+        Delivery::Checks { domains, lease } => jobs::check_domains::run(&worker, &domains, lease).await,
     };
     if let Err(cause) = result {
         tracing::warn!(%cause, "a delivery failed; its work returns when the lease ends");

@@ -13,13 +13,14 @@ pub mod survey;
 mod telegram;
 mod tls;
 mod unchanged;
+mod wakeups;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{Job, Queue};
-use tenantry_shared::store::{Db, load};
+use tenantry_shared::store::load;
 use tenantry_shared::{App, Result, Timestamp, cases, metrics};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -33,8 +34,7 @@ const RESTART_PAUSE: Duration = Duration::from_secs(1);
 /// What every job has at hand.
 struct Worker {
     app: App,
-    /// The connections that apalis fetches jobs through.
-    queue_db: Db,
+
     survey: survey::Survey,
     /// For the operator's own services. What customers name goes through [`net`].
     http: reqwest::Client,
@@ -53,7 +53,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     let survey = survey::Survey::new(app.config.clone())?;
     let worker = Arc::new(Worker {
         http: net::service_client(&survey.trust)?,
-        queue_db: app.db.for_runners(),
+
         checks: jobs::check_domains::Checks::new(),
         smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
         telegram: telegram::Telegram::new(&app, &survey.trust)?,

@@ -1,20 +1,15 @@
 //! The consuming side of apalis. docs/architecture.md lists the defaults that this steers round.
 
 use std::collections::HashMap;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 use std::time::Duration;
 
 use apalis::layers::WorkerBuilderExt;
 use apalis::prelude::{BackendExt, Codec, WorkerBuilder, WorkerError};
-use futures::Stream;
-use futures::task::AtomicWaker;
 use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS, Queue};
 use tenantry_shared::store::Db;
-use tenantry_shared::store::signals::{self, Signal, Topic};
-use tokio::sync::Notify;
 
+use crate::wakeups::{self, Bell};
 use crate::{RESTART_PAUSE, Worker, attempt};
 
 /// With more than this many jobs running, an apalis worker with batches of one hangs on shutdown.
@@ -23,8 +18,6 @@ const SLOTS_PER_RUNNER: usize = 4;
 /// A draining runner stops polling its own queries, and may so keep SQLite's one writing connection
 /// from the attempts that it waits for. After this it is dropped, and they finish in their own tasks.
 const PARTING: Duration = Duration::from_secs(1);
-/// After a quick fetch, and after a slow one. See [`Bell`].
-const ECHOES: [Duration; 2] = [Duration::from_millis(20), Duration::from_millis(300)];
 /// Bounds how long after the database's return a queue is taken again.
 const LONGEST_RESTART_PAUSE: Duration = Duration::from_secs(4);
 
@@ -49,15 +42,7 @@ pub fn start(worker: &Arc<Worker>, queues: &[Queue]) -> tokio::task::JoinHandle<
             worker.tasks.spawn(supervise(worker.clone(), queue, slots, process.clone(), bell));
         }
     }
-    let db = worker.app.db.clone();
-    tokio::spawn(async move {
-        let ring = |signal| match signal {
-            Signal::Job(queue) => bells.get(&queue).into_iter().flatten().for_each(Bell::ring),
-            Signal::Event(_) | Signal::Unknown => bells.values().flatten().for_each(Bell::ring),
-        };
-        let echoes: Vec<_> = bells.values().flatten().map(Bell::echo).collect();
-        tokio::join!(signals::listen(&db, Topic::Jobs, ring), futures::future::join_all(echoes));
-    })
+    tokio::spawn(wakeups::run(worker.clone(), bells))
 }
 
 /// An apalis worker exits when its database hiccups, so it is started again, each time under a new name.
@@ -91,14 +76,14 @@ async fn consume(
     name: String,
     bell: Bell,
 ) -> Result<(), String> {
-    let (db, stop) = (worker.queue_db.clone(), worker.stop.clone());
+    let (db, stop) = (worker.app.db.clone(), worker.stop.clone());
     let stopped = async move {
         stop.cancelled().await;
         Ok::<(), WorkerError>(())
     };
     let handle = move |payload: Vec<u8>| {
         // In its own task, so that it outlives a runner's restart and a panic stays its own.
-        let attempt = worker.tasks.spawn(attempt::deliver(worker.clone(), payload));
+        let attempt = worker.tasks.spawn(attempt::receive(worker.clone(), payload));
         async move {
             attempt.await.ok();
             // Retries are scheduled in our own rows; apalis would repeat an `Err` at once.
@@ -143,46 +128,5 @@ impl Codec<Vec<u8>> for AsBytes {
 
     fn decode(&self, payload: &Vec<u8>) -> Result<Vec<u8>, Self::Error> {
         Ok(payload.clone())
-    }
-}
-
-/// Wakes an idle apalis worker, which otherwise looks for jobs only at its heartbeat.
-///
-/// Any wake makes it fetch, unless a fetch is already under way. That one may have begun before the
-/// job was committed, so every ring is followed by echoes.
-#[derive(Clone, Default)]
-struct Bell {
-    waker: Arc<AtomicWaker>,
-    rung: Arc<Notify>,
-}
-
-impl Bell {
-    fn ring(&self) {
-        self.waker.wake();
-        self.rung.notify_one();
-    }
-
-    async fn echo(&self) {
-        loop {
-            self.rung.notified().await;
-            let mut echoes = ECHOES.iter();
-            while let Some(pause) = echoes.next() {
-                let rung_again = tokio::time::timeout(*pause, self.rung.notified()).await.is_ok();
-                if rung_again {
-                    echoes = ECHOES.iter();
-                } else {
-                    self.waker.wake();
-                }
-            }
-        }
-    }
-}
-
-impl Stream for Bell {
-    type Item = ();
-
-    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<()>> {
-        self.waker.register(cx.waker());
-        Poll::Pending
     }
 }

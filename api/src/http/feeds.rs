@@ -60,7 +60,7 @@ impl Feeds {
             let mut open = self.open.lock().expect("not poisoned");
             match signal {
                 Signal::Event(tenant) => drop(open.get(&tenant).map(bump)),
-                Signal::Job(_) | Signal::Unknown => open.retain(|_, feed| bump(feed)),
+                Signal::Job(_) | Signal::Urgent(_) | Signal::Unknown => open.retain(|_, feed| bump(feed)),
             }
         };
         loop {

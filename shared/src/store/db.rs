@@ -26,8 +26,7 @@ const SQLITE_READERS: u32 = 4;
 const SQLITE_LOG_BYTES: u64 = 64 << 20;
 /// An unused PostgreSQL connection is a server process that nobody needs.
 const POSTGRES_IDLE: Duration = Duration::from_mins(1);
-/// apalis's statements take well under a millisecond each, so a worker's runners can share a few.
-const RUNNER_CONNECTIONS: u32 = 3;
+
 /// A frozen process must not keep its row locks for ever.
 const FROZEN_LIMIT: &str = "SET idle_in_transaction_session_timeout = '15s'";
 
@@ -47,17 +46,9 @@ impl Db {
             Database::Sqlite(path) => Self::open_sqlite(path),
             Database::Postgres(url) => {
                 let options = url.expose_secret().parse::<PgConnectOptions>()?.disable_statement_logging();
-                Ok(Self::Postgres(postgres_pool(options, config.database_connections, &[FROZEN_LIMIT])))
+                Ok(Self::Postgres(postgres_pool(options, config.database_connections)))
             }
         }
-    }
-
-    /// For apalis's own marks on its jobs, which on PostgreSQL need not wait for the disk. Losing one
-    /// in a crash only repeats a delivery, and the ledger, which is flushed, refuses the repeat.
-    pub fn for_runners(&self) -> Self {
-        let Self::Postgres(pool) = self else { return self.clone() };
-        let set_up = &[FROZEN_LIMIT, "SET synchronous_commit = off"];
-        Self::Postgres(postgres_pool((*pool.connect_options()).clone(), RUNNER_CONNECTIONS, set_up))
     }
 
     fn open_sqlite(path: &Path) -> Result<Self> {
@@ -147,8 +138,7 @@ impl Db {
     }
 }
 
-/// `set_up` runs on each new connection.
-pub(super) fn postgres_pool(options: PgConnectOptions, size: u32, set_up: &'static [&'static str]) -> PgPool {
+pub(super) fn postgres_pool(options: PgConnectOptions, size: u32) -> PgPool {
     PgPoolOptions::new()
         .max_connections(size)
         .acquire_timeout(POSTGRES_WAIT)
@@ -157,13 +147,8 @@ pub(super) fn postgres_pool(options: PgConnectOptions, size: u32, set_up: &'stat
         .before_acquire(|conn, meta| {
             Box::pin(async move { Ok(meta.idle_for < TEST_AFTER || conn.ping().await.is_ok()) })
         })
-        .after_connect(move |conn, _| {
-            Box::pin(async move {
-                for statement in set_up {
-                    sqlx::query(*statement).execute(&mut *conn).await?;
-                }
-                Ok(())
-            })
+        .after_connect(|conn, _| {
+            Box::pin(async move { sqlx::query(FROZEN_LIMIT).execute(conn).await.map(drop) })
         })
         .connect_lazy_with(options)
 }

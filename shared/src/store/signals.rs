@@ -9,9 +9,11 @@ use sqlx::{ConnectOptions, PgPool, SqlitePool};
 use super::{Db, events, queue};
 use crate::Result;
 use crate::jobs::Queue;
-use crate::model::TenantId;
+use crate::model::{TaskId, TenantId};
 
 const JOB_CHANNEL: &str = "apalis::job::insert";
+/// Carries the id of each urgent task, just ahead of apalis's word that there is a job.
+pub(super) const URGENT_CHANNEL: &str = "tenantry_urgent";
 /// SQLite cannot notify, so its change counter is read this often. Reading it touches no table.
 const SQLITE_POLL: Duration = Duration::from_millis(70);
 /// Soon after the database is back, without hammering one that is down.
@@ -27,6 +29,8 @@ pub enum Topic {
 
 pub enum Signal {
     Job(Queue),
+    /// PostgreSQL only.
+    Urgent(TaskId),
     Event(TenantId),
     /// Anything may have happened.
     Unknown,
@@ -47,9 +51,12 @@ pub async fn listen(db: &Db, topic: Topic, notify: impl Fn(Signal) + Send + Sync
 }
 
 async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) + Sync)) -> Result<()> {
-    let own = super::db::postgres_pool((*pool.connect_options()).clone(), 1, &[]);
+    let own = super::db::postgres_pool((*pool.connect_options()).clone(), 1);
     let mut listener = PgListener::connect_with(&own).await?;
-    listener.listen(if topic == Topic::Jobs { JOB_CHANNEL } else { events::CHANNEL }).await?;
+    match topic {
+        Topic::Jobs => listener.listen_all([JOB_CHANNEL, URGENT_CHANNEL]).await?,
+        Topic::Events => listener.listen(events::CHANNEL).await?,
+    }
     notify(Signal::Unknown);
     loop {
         let Ok(received) = tokio::time::timeout(SILENCE, listener.try_recv()).await else {
@@ -61,6 +68,9 @@ async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) 
         let Some(message) = received? else { return Ok(()) };
         let signal = match topic {
             Topic::Events => message.payload().parse().ok().map(Signal::Event),
+            Topic::Jobs if message.channel() == URGENT_CHANNEL => {
+                message.payload().parse().ok().map(Signal::Urgent)
+            }
             Topic::Jobs => serde_json::from_str::<serde_json::Value>(message.payload())
                 .ok()
                 .and_then(|job| job["job_type"].as_str()?.parse().ok())

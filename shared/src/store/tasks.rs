@@ -37,6 +37,9 @@ pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<Ticket> {
         tx.run(sql, &[&task, &new.due_at, &now]).await?;
     }
     if task == new.id || state == TaskState::Waiting {
+        if job.queue() == Queue::Urgent && tx.is_postgres() {
+            tx.run("SELECT pg_notify($1, $2)", &[&super::signals::URGENT_CHANNEL, &task]).await?;
+        }
         queue::push(tx, job.queue(), &[Delivery::Task { task }]).await?;
     }
     Ok(Ticket { task, run: started + 1 })
