@@ -170,8 +170,10 @@ async fn both_processes_outlive_a_database_crash() {
     let (dns, server) = (Dns::start().await, database::Server::start());
     let mut stack = Stack::start(Kind::Postgres, dns.settings().with("DATABASE_URL", server.url())).await;
     let claim = stack.tenant("shop").await.add("shop.customer.test").await;
+    let reads = async || futures::future::join_all((0..8).map(|_| claim.owner.get(&claim.path))).await;
+    assert!(reads().await.iter().all(|reply| reply.status == 200));
     server.crash();
-    claim.owner.get(&claim.path).await.fails(503, "UNAVAILABLE");
+    reads().await.into_iter().for_each(|reply| drop(reply.fails(503, "UNAVAILABLE")));
     assert_eq!(
         (stack.anyone.get("/healthz").await.status, stack.anyone.get("/readyz").await.status),
         (200, 503)

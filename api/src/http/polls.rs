@@ -6,13 +6,19 @@ use std::sync::Mutex;
 
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::model::{DomainId, TenantId};
-use tenantry_shared::{Result, cases, store};
+use tenantry_shared::{Reason, Result, cases, store};
 use tokio::sync::oneshot;
 
 use crate::Api;
 
 #[derive(Default)]
-pub struct Polls(Mutex<Vec<(DomainId, oneshot::Sender<Domain>)>>);
+pub struct Polls(Mutex<Vec<(DomainId, oneshot::Sender<Answer>)>>);
+
+enum Answer {
+    Found(Box<Domain>),
+    /// Asking again would only double the wait for the 503.
+    Unavailable,
+}
 
 /// The same result as [`cases::domains::get`].
 pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain> {
@@ -26,7 +32,10 @@ pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain>
         tokio::spawn(read_together(api.clone()));
     }
     match receive.await {
-        Ok(domain) if domain.tenant_id == tenant => Ok(domain),
+        Ok(Answer::Found(domain)) if domain.tenant_id == tenant => Ok(*domain),
+        Ok(Answer::Unavailable) => {
+            Err(Reason::Unavailable.because("The database is not answering. Try again in a moment."))
+        }
         // Whoever was alone, or got no row, reads by itself, and so gets an error of its own.
         _ => Box::pin(cases::domains::get(&api.app, tenant, id)).await,
     }
@@ -44,10 +53,17 @@ async fn read_together(api: Api) {
         readers.entry(id).or_default().push(reader);
     }
     let ids: Vec<_> = readers.keys().copied().collect();
-    for domain in store::domains::among(&mut api.app.db.conn(), &ids).await.unwrap_or_default() {
+    let found = match store::domains::among(&mut api.app.db.conn(), &ids).await {
+        Err(cause) if cause.reason() == Reason::Unavailable => {
+            tracing::warn!(%cause, "could not read statuses");
+            return readers.into_values().flatten().for_each(|reader| drop(reader.send(Answer::Unavailable)));
+        }
+        other => other.unwrap_or_default(),
+    };
+    for domain in found {
         let readers = readers.remove(&domain.id).unwrap_or_default();
         for (copy, reader) in std::iter::repeat_n(domain, readers.len()).zip(readers) {
-            reader.send(copy).ok();
+            reader.send(Answer::Found(Box::new(copy))).ok();
         }
     }
 }

@@ -169,7 +169,9 @@ pub async fn set_status(
 pub async fn delete(app: &App, id: TenantId) -> Result<()> {
     let mut tx = app.db.begin().await?;
     let tenant = lock(&mut tx, id).await?;
-    let people = store::members::of_tenant(&mut tx, id).await?;
+    let mut people = store::members::of_tenant(&mut tx, id).await?;
+    // Their rows are locked last, and in one order for every tenant.
+    people.sort_by_key(|(_, user)| user.id);
     let active = people
         .iter()
         .filter(|(member, user)| member.membership.active && user.active && !user.is_admin)

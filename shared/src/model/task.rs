@@ -23,7 +23,7 @@ record! {
         due_at: Option<Timestamp>,
         /// When the next attempt became or becomes due, for measuring lag.
         ready_at: Timestamp,
-        /// Counted from when the job was last asked for, and filled in when that attempt ends.
+        /// Counted from the first attempt since the job was last asked for, so time without a worker is not lost.
         deadline_at: Option<Timestamp>,
         /// The job was asked for again while it ran.
         rerun: bool,

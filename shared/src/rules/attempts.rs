@@ -25,7 +25,7 @@ pub fn ended(task: &mut Task, outcome: &Outcome, deadline: Duration, jitter: f64
         Outcome::Retry { error, .. } | Outcome::Fail(error) => note_failure(task, error, now),
     }
     if !task.job().is_ok_and(|job| job.is_lasting()) {
-        task.deadline_at.get_or_insert(task.ready_at + deadline);
+        task.deadline_at.get_or_insert(now + deadline);
     }
     // A request that came during this attempt is older than the other side's word about waiting.
     let told_to_wait = matches!(outcome, Outcome::Retry { after: Some(_), .. });

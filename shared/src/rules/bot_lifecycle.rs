@@ -8,7 +8,7 @@ pub const TOKEN_REJECTED: &str =
     "Telegram rejects this bot's token. Get the current one from BotFather, and register the bot again.";
 pub const HELD_ELSEWHERE: &str =
     "This bot is registered to another tenant. If it is yours, get a new token from BotFather.";
-/// Stands until the bot is registered again, however well its deliveries go.
+/// Good deliveries do not clear it. A new registration does, or another problem in its place.
 const REPLACEMENT_REJECTED: &str = "Telegram rejected the new token, so the earlier one is still in use.";
 
 /// What is done at Telegram once it has accepted the token.

@@ -140,16 +140,16 @@ proptest! {
     }
 
     #[test]
-    fn a_failing_job_gives_up_a_day_after_it_was_last_asked_for(days_later in 0..10u32, jitter in 0.0..1.0f64) {
+    fn a_failing_job_is_tried_for_a_day_however_long_it_lay_in_the_queue(days_later in 0..10u32, jitter in 0.0..1.0f64) {
         let mut task = mail_task();
         attempts::cancel(&mut task, START).unwrap();
         attempts::retry(&mut task).unwrap();
-        let asked = START + DAY * days_later;
-        (task.ready_at, task.due_at) = (asked, Some(asked));
+        let first_tried = START + DAY * days_later;
+        task.due_at = Some(first_tried);
         while let Some(now) = task.due_at {
             attempts::ended(&mut task, &Outcome::retry("no"), DAY, jitter, now);
         }
-        prop_assert_eq!((task.state, task.finished_at), (TaskState::Failed, Some(asked + DAY)));
+        prop_assert_eq!((task.state, task.finished_at), (TaskState::Failed, Some(first_tried + DAY)));
     }
 }
 
