@@ -34,7 +34,7 @@ pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain>
     match receive.await {
         Ok(Answer::Found(domain)) if domain.tenant_id == tenant => Ok(*domain),
         Ok(Answer::Unavailable) => {
-            Err(Reason::Unavailable.because("The database is not answering. Try again in a moment."))
+            Err(Reason::Unavailable.because("The database is unavailable. Try again in a moment."))
         }
         // Whoever was alone, or got no row, reads by itself, and so gets an error of its own.
         _ => Box::pin(cases::domains::get(&api.app, tenant, id)).await,
