@@ -10,10 +10,11 @@ use crate::model::{BotId, BotReplyId, DeliveryId, DomainId, Hostname, MailId, Ta
 pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
 /// After this an attempt or a DNS check counts as lost, and another worker takes it.
 pub const LEASE: Duration = Duration::from_secs(25);
-/// How often a worker tells apalis that it is alive.
-pub const HEARTBEAT: Duration = Duration::from_secs(6);
-/// After this many it counts as dead and its jobs are delivered again, which is within a lease.
-pub const MISSED_HEARTBEATS: u32 = 3;
+/// How often a worker tells apalis that it is alive. Each is a commit, and most of what an idle worker costs.
+pub const HEARTBEAT: Duration = Duration::from_secs(9);
+/// After this many it counts as dead, and its jobs are delivered again. If it was only slow, the
+/// ledger refuses the repeats.
+pub const MISSED_HEARTBEATS: u32 = 2;
 
 word_enum! {
     /// Each has its own slots in a worker, so that one slow service cannot starve the others.
