@@ -29,7 +29,7 @@ impl From<Error> for ApiError {
             }
             cause if reason == Reason::Unavailable => {
                 tracing::warn!(%cause, "the database is unavailable");
-                ("The database is unavailable. Try again in a moment.".into(), None)
+                (DATABASE_DOWN.into(), None)
             }
             cause => {
                 tracing::error!(%cause, "a request failed");
@@ -109,3 +109,5 @@ impl IntoResponse for ApiError {
         response
     }
 }
+
+pub const DATABASE_DOWN: &str = "The database is unavailable. Try again in a moment.";

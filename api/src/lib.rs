@@ -51,7 +51,7 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
         scopes: extract::scope::Recent::default(),
         polls: http::polls::Polls::default(),
         limits: http::limits::Limits::new(&app.config.web)?,
-        issuer_keys: extract::issuer_keys::KeyCache::new(&app.config.network)?,
+        issuer_keys: extract::issuer_keys::KeyCache::new(&app.config)?,
         stop: stop.clone(),
         app,
     }));

@@ -10,7 +10,8 @@ use crate::support::*;
 
 on_both!(
     a_shared_secret_is_checked_with_issuer_audience_and_expiry,
-    published_keys_are_fetched_under_a_private_ca_and_may_rotate
+    published_keys_are_fetched_and_may_rotate,
+    published_keys_are_fetched_under_a_private_ca
 );
 
 const SECRET: &str = "a secret of thirty-two characters";
@@ -83,14 +84,24 @@ async fn a_shared_secret_is_checked_with_issuer_audience_and_expiry(db: Kind) {
     );
 }
 
-async fn published_keys_are_fetched_under_a_private_ca_and_may_rotate(db: Kind) {
+async fn published_keys_are_fetched_and_may_rotate(db: Kind) {
+    fetched_and_rotated(db, false).await;
+}
+
+async fn published_keys_are_fetched_under_a_private_ca(db: Kind) {
+    fetched_and_rotated(db, true).await;
+}
+
+async fn fetched_and_rotated(db: Kind, over_https: bool) {
     let published = Arc::new(Mutex::new(Vec::new()));
     let shown = published.clone();
     let keys = axum::Router::new()
         .fallback(move || std::future::ready(axum::Json(json!({ "keys": *shown.lock().unwrap() }))));
     let (address, _serving) = serve(any_port(), keys).await;
     let ca = certificates::Authority::new();
-    let (url, _front) = ca.front(&format!("http://{address}")).await;
+    let plain = format!("http://{address}");
+    let (secure, _front) = ca.front(&plain).await;
+    let url = if over_https { secure } else { plain };
     let settings = settings().with("JWT_JWKS_URL", format!("{url}/jwks")).with("JWT_TRUST_EMAIL", "on");
     let stack = Stack::api_only(db, settings.with("EXTRA_CA_FILE", ca.root_file().display())).await;
     let me = async |token: &str| stack.anyone.with_token(token).get("/api/auth/me").await;

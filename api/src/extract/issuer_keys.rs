@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{AlgorithmFamily, DecodingKey};
 use serde_json::Value;
-use tenantry_shared::config::Network;
+use tenantry_shared::config::{Config, IssuerKeys};
 use tenantry_shared::{Error, Reason, Result};
 use url::Url;
 
@@ -27,8 +27,11 @@ pub struct KeyCache {
 }
 
 impl KeyCache {
-    pub fn new(network: &Network) -> Result<Self> {
-        let roots = tenantry_shared::tls::extra_roots(network)?;
+    pub fn new(config: &Config) -> Result<Self> {
+        let roots = match config.web.issuer.as_ref().map(|issuer| &issuer.keys) {
+            Some(IssuerKeys::Jwks(_)) => tenantry_shared::tls::extra_roots(&config.network)?,
+            _ => Vec::new(),
+        };
         let roots = roots.iter().map(|root| reqwest::Certificate::from_der(root).map_err(Error::internal));
         Ok(Self {
             extra_roots: roots.collect::<Result<_>>()?,

@@ -10,6 +10,7 @@ use tenantry_shared::{Reason, Result, cases, store};
 use tokio::sync::oneshot;
 
 use crate::Api;
+use crate::error::DATABASE_DOWN;
 
 #[derive(Default)]
 pub struct Polls(Mutex<Vec<(DomainId, oneshot::Sender<Answer>)>>);
@@ -33,9 +34,7 @@ pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain>
     }
     match receive.await {
         Ok(Answer::Found(domain)) if domain.tenant_id == tenant => Ok(*domain),
-        Ok(Answer::Unavailable) => {
-            Err(Reason::Unavailable.because("The database is unavailable. Try again in a moment."))
-        }
+        Ok(Answer::Unavailable) => Err(Reason::Unavailable.because(DATABASE_DOWN)),
         // Whoever was alone, or got no row, reads by itself, and so gets an error of its own.
         _ => Box::pin(cases::domains::get(&api.app, tenant, id)).await,
     }

@@ -232,17 +232,16 @@ impl<'a> Visit<'a> {
     }
 
     fn invitation(&self, offer: &Offer) -> Card {
-        let (brand, inviter, role) =
-            (offer.tenant.brand_name(), offer.inviter_name(), offer.invitation.role.title(self.language));
+        let [brand, inviter, email] =
+            [offer.tenant.brand_name(), offer.inviter_name(), &offer.invitation.email]
+                .map(|name| self.language.embed(name));
+        let role = offer.invitation.role.title(self.language);
         let mut card = self
             .blank()
-            .titled(self.language.pick(format!("Join {brand}"), format!("انضم إلى \u{2068}{brand}\u{2069}")))
+            .titled(self.language.pick(format!("Join {brand}"), format!("انضم إلى {brand}")))
             .saying(self.language.pick(
-                format!("{inviter} invites {}. Your role will be: {role}.", offer.invitation.email),
-                format!(
-                    "دعوة من \u{2068}{inviter}\u{2069} إلى \u{2068}{}\u{2069}. سيكون دورك: {role}.",
-                    offer.invitation.email
-                ),
+                format!("{inviter} invites {email}. Your role will be: {role}."),
+                format!("دعوة من {inviter} إلى {email}. سيكون دورك: {role}."),
             ));
         if self.needs_password() {
             card = card

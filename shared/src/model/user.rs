@@ -8,6 +8,11 @@ word_enum! {
 }
 
 impl Language {
+    /// Keeps a name or a date in its own direction inside an Arabic sentence.
+    pub fn embed(self, text: &str) -> String {
+        self.pick(text.into(), format!("\u{2068}{text}\u{2069}"))
+    }
+
     pub fn direction(self) -> &'static str {
         self.pick("ltr", "rtl")
     }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use serde_json::{Value, json};
+use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::EDGE_PROOF_PATH;
 use tenantry_shared::model::hostname::parent;
 use tenantry_shared::store::domains::AtEdge;
@@ -12,7 +13,7 @@ const ROUTE_ID: &str = "tenantry-domains";
 pub struct Plan {
     pub routes: Vec<Value>,
     /// Names left out because a route of the operator's names them. A tenant must not take those over.
-    pub shadowed: Vec<String>,
+    pub shadowed: HashSet<DomainId>,
 }
 
 pub fn plan(current: &[Value], names: &[AtEdge], upstream: &str, proof: &str) -> Plan {
@@ -34,7 +35,7 @@ pub fn plan(current: &[Value], names: &[AtEdge], upstream: &str, proof: &str) ->
         (!ours.is_empty()).then(|| route(&hosts(|_| true), &hosts(|name| !name.active), upstream, proof));
     Plan {
         routes: route.into_iter().chain(theirs).collect(),
-        shadowed: shadowed.iter().map(|name| name.hostname.to_string()).collect(),
+        shadowed: shadowed.iter().map(|name| name.id).collect(),
     }
 }
 

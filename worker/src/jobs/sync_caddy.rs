@@ -1,9 +1,11 @@
 //! Makes Caddy's routes agree with the database. There is one such task, so one writer at a time.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::Outcome;
+use tenantry_shared::model::DomainId;
 use tenantry_shared::model::problem::Code;
 use tenantry_shared::store::domains::{self, AtEdge};
 use tenantry_shared::{Result, cases};
@@ -30,9 +32,8 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
     // Caddy first, then the database: a write from stale data then also has a stale tag, and is refused.
     let current = admin.routes().await;
     let names = domains::at_edge(&mut app.db.conn()).await?;
-    let plan =
-        |routes: &[_]| caddy_routes::plan(routes, &names, &config.upstream, &app.config.domains.edge_proof());
-    let synced = async { apply(&admin, &current?, plan).await }.await;
+    let proof = app.config.domains.edge_proof();
+    let synced = async { apply(&admin, &current?, &names, &config.upstream, &proof).await }.await;
     if matches!(synced, Err(Trouble::Changed)) {
         return Ok(Outcome::Wait(Duration::ZERO));
     }
@@ -51,27 +52,29 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
 }
 
 struct Synced {
-    shadowed: Vec<String>,
+    shadowed: HashSet<DomainId>,
     written: Option<tokio::time::Instant>,
 }
 
 impl Synced {
     fn shadows(&self, name: &AtEdge) -> bool {
-        self.shadowed.iter().any(|host| *host == *name.hostname)
+        self.shadowed.contains(&name.id)
     }
 }
 
 async fn apply(
     admin: &Admin<'_>,
     current: &Snapshot,
-    plan: impl Fn(&[serde_json::Value]) -> Plan,
+    names: &[AtEdge],
+    upstream: &str,
+    proof: &str,
 ) -> Result<Synced, Trouble> {
-    let Plan { routes, shadowed } = plan(&current.routes);
+    let Plan { routes, shadowed } = caddy_routes::plan(&current.routes, names, upstream, proof);
     if routes == current.routes {
         return Ok(Synced { shadowed, written: None });
     }
     admin.replace(current, &routes).await?;
-    tracing::info!("updated Caddy's routes");
+    tracing::info!(domains = names.len(), "updated Caddy's routes");
     Ok(Synced { shadowed, written: Some(tokio::time::Instant::now()) })
 }
 

@@ -37,25 +37,20 @@ struct Topic<'a> {
 }
 
 impl Topic<'_> {
-    /// Keeps a name or a date in its own direction inside an Arabic sentence.
-    fn embed(&self, text: &str) -> String {
-        self.language.pick(text.into(), format!("\u{2068}{text}\u{2069}"))
-    }
-
     fn brand(&self) -> String {
-        self.embed(self.brand)
+        self.language.embed(self.brand)
     }
 
     fn hostname(&self) -> String {
-        self.embed(self.facts.hostname.as_deref().unwrap_or_default())
+        self.language.embed(self.facts.hostname.as_deref().unwrap_or_default())
     }
 
     fn inviter(&self) -> String {
-        self.embed(self.facts.inviter.as_deref().unwrap_or(self.brand))
+        self.language.embed(self.facts.inviter.as_deref().unwrap_or(self.brand))
     }
 
     fn expiry(&self) -> String {
-        self.embed(&self.facts.expires_at.map(|time| time.readable()).unwrap_or_default())
+        self.language.embed(&self.facts.expires_at.map(|time| time.readable()).unwrap_or_default())
     }
 
     fn how_to_switch_off(&self) -> String {
