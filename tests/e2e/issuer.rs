@@ -45,10 +45,16 @@ async fn a_shared_secret_is_checked_with_issuer_audience_and_expiry(db: Kind) {
             && reply.json["data"]["emailVerified"] == false),
         "{firsts:?}"
     );
+    assert_eq!(stack.count("users").await, 1);
+
+    // The same subject has been there all along, so verifying ends nothing that they set up.
+    let tenant = stack.anyone.with_token(&signed_with(SECRET, json!({}))).new_tenant("shop").await;
+    let key = tenant.owner.post(&tenant.at("api-keys"), json!({ "name": "Back end" })).await.data();
     assert_eq!(
         me(signed_with(SECRET, json!({ "email_verified": true }))).await.data()["emailVerified"],
         true
     );
+    stack.anyone.with_token(text(&key["token"])).get(&tenant.path).await.is(200);
     assert_eq!(stack.count("users").await, 1);
 
     for wrong in [

@@ -12,6 +12,8 @@ on_both!(
     an_unverified_registration_can_set_nothing_up,
     a_reset_reveals_nothing_works_once_and_logs_out_everywhere,
     verifying_an_address_shuts_out_whoever_signed_up_with_it_first,
+    an_intruder_keeps_no_way_into_a_tenant_that_they_started,
+    verifying_ones_own_sign_up_keeps_the_team,
 );
 on_both!(lab: a_click_in_a_browser_activates_the_tenant_even_if_smtp_was_down);
 
@@ -250,4 +252,58 @@ async fn verifying_an_address_shuts_out_whoever_signed_up_with_it_first(db: Kind
         anyone.log_in(email, PASSWORD).await.get("/api/user/organization-status").await.is(200)["scenario"],
         "has_invitations"
     );
+}
+
+/// Signs up without verifying, and starts a tenant with a second owner.
+async fn unverified_founder(stack: &Stack, password: &str) -> (Tenant, Client) {
+    let account = json!({ "email": "founder@people.test", "password": password });
+    stack.anyone.post("/api/auth/signup", account).await.is(202);
+    let tenant = stack.anyone.log_in("founder@people.test", password).await.new_tenant("shop").await;
+    let partner = stack.person("partner").await;
+    tenant.grant(&partner, "owner").await;
+    (tenant, partner)
+}
+
+async fn an_intruder_keeps_no_way_into_a_tenant_that_they_started(db: Kind) {
+    let stack = Stack::start(db, Settings::default()).await;
+    let (tenant, accomplice) = unverified_founder(&stack, "intruder's password").await;
+    let (inbox, anyone, email) = (Inbox::of(&stack), &stack.anyone, "founder@people.test");
+    inbox.nth(1, email).await;
+    let key = accomplice.post(&tenant.at("api-keys"), json!({ "name": "Spare" })).await.data();
+    accomplice.post(&tenant.at("webhooks"), json!({ "url": "https://hooks.customer.test" })).await.is(201);
+    let bot = json!({ "botToken": "7:abc", "username": "SpareBot" });
+    accomplice.post(&tenant.at("telegram/bot"), bot).await.data();
+    let claim = tenant.add("shop.customer.test").await;
+    let links = tenant.at(&format!("domains/{}/setup-links", text(&claim.added["id"])));
+    accomplice.post(&links, Value::Null).await.is(201);
+    tenant.invite("spare@people.test").await.data();
+    let invitation = inbox.nth(1, "spare@people.test").await;
+    let approved = tenant.owner.new_tenant("approved").await;
+    approved.grant(&accomplice, "support").await;
+    stack.set_status(&approved, "activate").await;
+
+    anyone.post("/api/auth/forgot-password", json!({ "email": email })).await.is(202);
+    let reset = json!({ "token": inbox.nth(2, email).await.token(), "password": PASSWORD });
+    anyone.post("/api/auth/reset-password", reset).await.is(200);
+
+    accomplice.get(&tenant.path).await.is(403);
+    anyone.with_token(text(&key["token"])).get(&tenant.path).await.is(401);
+    let joining = json!({ "token": invitation.token(), "password": PASSWORD, "confirmPassword": PASSWORD });
+    anyone.post("/api/auth/signup-with-invitation", joining).await.says("revoked");
+    let tenant = Tenant::of(&anyone.log_in(email, PASSWORD).await, &tenant.id);
+    for gone in ["webhooks", "telegram/bots"] {
+        assert_eq!(tenant.owner.get(&tenant.at(gone)).await.data(), json!([]), "{gone}");
+    }
+    assert_eq!(stack.count("links WHERE domain_id IS NOT NULL").await, 0);
+    assert_eq!(tenant.owner.get(&tenant.at("domains")).await.data()[0]["status"], "pending");
+    assert_eq!(tenant.count_events("member.removed").await, 1);
+    accomplice.get(&approved.path).await.is(200);
+}
+
+async fn verifying_ones_own_sign_up_keeps_the_team(db: Kind) {
+    let stack = Stack::start(db, Settings::default()).await;
+    let (tenant, partner) = unverified_founder(&stack, PASSWORD).await;
+    stack.anyone.submit(&Inbox::of(&stack).nth(1, "founder@people.test").await.path(), &[]).await.is(200);
+    assert_eq!(tenant.owner.get("/api/auth/me").await.data()["emailVerified"], true);
+    partner.get(&tenant.path).await.is(200);
 }

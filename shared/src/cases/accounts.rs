@@ -4,7 +4,7 @@
 //! Whoever verifies it gets the account, and every way in that was set up by someone else ends.
 
 use super::sessions::lock_person;
-use super::{links, mail, tenants};
+use super::{eviction, links, mail, tenants};
 use crate::model::link::{Link, Purpose};
 use crate::model::tenant::TenantStatus;
 use crate::model::user::User;
@@ -30,21 +30,25 @@ pub(super) async fn lock_by_id(tx: &mut Conn, id: UserId) -> Result<User> {
     super::members::user(tx, id).await
 }
 
-/// Marks the locked `user`'s address as verified by someone whose password is `password_hash`, and
-/// activates the tenants that waited for that.
+/// Marks the locked `user`'s address as verified by someone whose password is `password_hash`.
 pub(super) async fn confirm_address(
+    app: &App,
     tx: &mut Conn,
     user: &mut User,
     password_hash: Option<String>,
 ) -> Result<()> {
     if user.verified_at.is_none() {
         if password_hash.is_none() || user.password_hash != password_hash {
-            users::end_sessions(tx, user.id).await?;
-            users::end_identities(tx, user.id).await?;
-            store::keys::revoke_made_by(tx, user.id).await?;
+            eviction::evict_from(app, tx, user.id).await?;
         }
-        (user.verified_at, user.password_hash) = (Some(Timestamp::now()), password_hash);
+        user.password_hash = password_hash;
     }
+    mark_verified(tx, user).await
+}
+
+/// For the person who has held the locked account all along. Activates the tenants that waited for this.
+pub(super) async fn mark_verified(tx: &mut Conn, user: &mut User) -> Result<()> {
+    user.verified_at.get_or_insert_with(Timestamp::now);
     tx.update(user).await?;
     let mut waiting: Vec<_> =
         store::members::of_user(tx, user.id).await?.into_iter().map(|(_, tenant)| tenant).collect();
@@ -62,8 +66,8 @@ pub(super) async fn confirm_address(
 }
 
 /// For someone who has just shown that the address is theirs. Logs the account out everywhere.
-pub(super) async fn set_password(tx: &mut Conn, user: &mut User, hash: String) -> Result<()> {
-    confirm_address(tx, user, None).await?;
+pub(super) async fn set_password(app: &App, tx: &mut Conn, user: &mut User, hash: String) -> Result<()> {
+    confirm_address(app, tx, user, None).await?;
     user.password_hash = Some(hash);
     tx.update(user).await?;
     users::spend_reset_links(tx, user.id, Timestamp::now()).await?;
@@ -75,7 +79,7 @@ pub async fn verify(app: &App, token: &str) -> Result<(Link, User)> {
     let mut tx = app.db.begin().await?;
     let link = links::live(&mut tx, token, Purpose::Verify).await?;
     let mut user = lock_by_id(&mut tx, link.user_id.ok_or_else(links::unknown)?).await?;
-    confirm_address(&mut tx, &mut user, link.password_hash.clone()).await?;
+    confirm_address(app, &mut tx, &mut user, link.password_hash.clone()).await?;
     let link = Link { used_at: link.used_at.or(Some(Timestamp::now())), ..link };
     tx.update(&link).await?;
     tx.commit().await?;
@@ -106,7 +110,7 @@ pub async fn reset_password(app: &App, token: &str, password: NewPassword) -> Re
     if spent {
         return Err(Reason::TokenExpired.because("This link has been used. Ask for a new one."));
     }
-    set_password(&mut tx, &mut user, hash).await?;
+    set_password(app, &mut tx, &mut user, hash).await?;
     tx.commit().await?;
     Ok(user)
 }

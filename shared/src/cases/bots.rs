@@ -124,7 +124,14 @@ pub async fn remove(app: &App, bot: &Bot) -> Result<()> {
     tx.commit().await
 }
 
-pub(super) async fn dismiss(app: &App, tx: &mut Conn, id: BotId) -> Result<()> {
+pub(super) async fn dismiss_all(app: &App, tx: &mut Conn, tenant: TenantId) -> Result<()> {
+    for bot in crate::store::bots::of_tenant(tx, tenant).await? {
+        dismiss(app, tx, bot.id).await?;
+    }
+    Ok(())
+}
+
+async fn dismiss(app: &App, tx: &mut Conn, id: BotId) -> Result<()> {
     let Some(bot) = lock(tx, id).await? else { return Ok(()) };
     tx.delete(&bot).await?;
     announce(tx, &bot, EventKind::BotRemoved);

@@ -164,6 +164,14 @@ pub async fn revoke(app: &App, tenant: TenantId, id: InvitationId) -> Result<()>
     tx.commit().await
 }
 
+/// The tenant must be locked.
+pub(super) async fn revoke_all(tx: &mut Conn, tenant: TenantId) -> Result<()> {
+    for invitation in invitations::unanswered_in(tx, tenant).await? {
+        close(tx, invitation, InvitationStatus::Revoked, EventKind::InvitationRevoked).await?;
+    }
+    Ok(())
+}
+
 async fn close(
     tx: &mut Conn,
     invitation: Invitation,
@@ -243,7 +251,7 @@ pub async fn sign_up_and_accept(
     }
     let offer = join(&mut tx, invitation.id, &user).await?;
     (user.name, user.language) = (name.unwrap_or(user.name), Language::best_of(&offer.tenant.locales));
-    accounts::set_password(&mut tx, &mut user, hash).await?;
+    accounts::set_password(app, &mut tx, &mut user, hash).await?;
     let login = sessions::start(app, &mut tx, user).await?;
     tx.commit().await?;
     Ok((offer, login))

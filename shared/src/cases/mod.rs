@@ -10,6 +10,7 @@ mod claims;
 pub mod directory;
 pub mod domains;
 pub mod edge;
+mod eviction;
 pub mod invitations;
 pub mod keys;
 pub mod links;

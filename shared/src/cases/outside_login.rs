@@ -38,7 +38,8 @@ async fn link(app: &App, id: String, claims: Claims) -> Result<User> {
         .ok_or_else(|| Reason::Unauthenticated.because("The token has no valid `email` claim."))?;
     let mut tx = app.db.begin().await?;
     let existed = lock_person(&mut tx, &email).await?.is_some();
-    if existed && !claims.email_verified && users::by_identity(&mut tx, &id).await?.is_none() {
+    let linked = users::by_identity(&mut tx, &id).await?.is_some();
+    if existed && !claims.email_verified && !linked {
         return Err(Reason::Unauthenticated.because(
             "Another account has this address, and the token does not say `email_verified`. See TENANTRY_JWT_TRUST_EMAIL.",
         ));
@@ -48,8 +49,10 @@ async fn link(app: &App, id: String, claims: Claims) -> Result<User> {
         user.name = name;
         tx.update(&user).await?;
     }
-    if claims.email_verified {
-        accounts::confirm_address(&mut tx, &mut user, None).await?;
+    match (claims.email_verified, linked && user.password_hash.is_none()) {
+        (true, true) => accounts::mark_verified(&mut tx, &mut user).await?,
+        (true, false) => accounts::confirm_address(app, &mut tx, &mut user, None).await?,
+        (false, _) => {}
     }
     tx.upsert(&Identity { id, user_id: user.id }).await?;
     tx.commit().await?;

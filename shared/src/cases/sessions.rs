@@ -65,14 +65,19 @@ pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
 pub async fn create_admin(app: &App, email: Email, password: NewPassword) -> Result<User> {
     let hash = password.hash().await?;
     let mut tx = app.db.begin().await?;
-    let user = make_admin(&mut tx, email, hash).await?;
+    let user = make_admin(app, &mut tx, email, hash).await?;
     tx.commit().await?;
     Ok(user)
 }
 
-pub(super) async fn make_admin(tx: &mut Conn, email: Email, password_hash: String) -> Result<User> {
+pub(super) async fn make_admin(
+    app: &App,
+    tx: &mut Conn,
+    email: Email,
+    password_hash: String,
+) -> Result<User> {
     let mut user = super::accounts::find_or_create(tx, &email).await?;
     (user.is_admin, user.active) = (true, true);
-    super::accounts::set_password(tx, &mut user, password_hash).await?;
+    super::accounts::set_password(app, tx, &mut user, password_hash).await?;
     Ok(user)
 }

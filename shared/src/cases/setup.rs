@@ -65,7 +65,7 @@ pub async fn create_first_admin(
     let unused = facts::get::<Stored>(&mut tx, FACT).await?.filter(|stored| stored.token.is_some());
     let (Some(stored), None) = (unused, users::first_admin(&mut tx).await?) else { return Ok(None) };
     facts::set(&mut tx, FACT, &Stored { token: None, ..stored }).await?;
-    let admin = sessions::make_admin(&mut tx, email, hash).await?;
+    let admin = sessions::make_admin(app, &mut tx, email, hash).await?;
     let login = sessions::start(app, &mut tx, admin).await?;
     tx.commit().await?;
     Ok(Some(login))

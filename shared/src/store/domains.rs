@@ -135,3 +135,7 @@ pub async fn any_awaiting_edge(c: &mut Conn) -> Result<bool> {
 pub async fn end_shared_links(c: &mut Conn, id: DomainId) -> Result<()> {
     c.run("DELETE FROM links WHERE domain_id = $1", &[&id]).await.map(drop)
 }
+
+pub async fn end_shared_links_of(c: &mut Conn, tenant: TenantId) -> Result<()> {
+    c.run("DELETE FROM links WHERE tenant_id = $1 AND domain_id IS NOT NULL", &[&tenant]).await.map(drop)
+}

@@ -14,6 +14,10 @@ pub async fn unanswered(c: &mut Conn, email: &Email) -> Result<Vec<Invitation>> 
     c.all("FROM invitations WHERE email = $1 AND status = 'pending' ORDER BY created_at, id", &[email]).await
 }
 
+pub async fn unanswered_in(c: &mut Conn, tenant: TenantId) -> Result<Vec<Invitation>> {
+    c.all("FROM invitations WHERE tenant_id = $1 AND status = 'pending'", &[&tenant]).await
+}
+
 /// The open ones that would each take a seat, leaving out any to `except`.
 pub async fn count_open(
     c: &mut Conn,
