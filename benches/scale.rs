@@ -135,9 +135,11 @@ pub async fn neighbours(db: Kind) {
     println!(
         "a tenth on a silent nameserver: verify {waits}; p99 lag <= {lag} s; that server got {rate:.1} queries/s from us"
     );
+    let before = Scrape::of(&metrics).await;
     let waits = verify_during(&claim, flood(&crowd)).await;
     println!(
-        "meanwhile and for 10 s after:   verify {waits}; worker peak {:.0} MB",
+        "meanwhile and for 10 s after:   verify {waits}; p99 lag <= {} s; worker peak {:.0} MB",
+        Scrape::of(&metrics).await.lag_p99(&before),
         peak_memory(&stack.workers[0])
     );
 }

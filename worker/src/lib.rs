@@ -7,6 +7,7 @@ mod edge;
 mod jobs;
 mod mail;
 mod net;
+mod routine;
 mod runner;
 mod scheduler;
 pub mod survey;
@@ -34,7 +35,6 @@ const RESTART_PAUSE: Duration = Duration::from_secs(1);
 /// What every job has at hand.
 struct Worker {
     app: App,
-
     survey: survey::Survey,
     /// For the operator's own services. What customers name goes through [`net`].
     http: reqwest::Client,
@@ -42,6 +42,7 @@ struct Worker {
     telegram: telegram::Telegram,
     checks: jobs::check_domains::Checks,
     unchanged: unchanged::Unchanged,
+    routine: routine::RoutineWrites,
     /// Tells this process's scheduler that something will be due sooner than it knew.
     replan: Notify,
     tasks: TaskTracker,
@@ -53,11 +54,11 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     let survey = survey::Survey::new(app.config.clone())?;
     let worker = Arc::new(Worker {
         http: net::service_client(&survey.trust)?,
-
         checks: jobs::check_domains::Checks::new(),
         smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
         telegram: telegram::Telegram::new(&app, &survey.trust)?,
         unchanged: unchanged::Unchanged::default(),
+        routine: routine::RoutineWrites::to(&app.db),
         replan: Notify::new(),
         tasks: TaskTracker::new(),
         survey,
@@ -68,7 +69,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
         return Ok(());
     }
     let own = worker.clone();
-    let results = tokio::spawn(async move { own.unchanged.store(&own.app.db).await });
+    let results = tokio::spawn(async move { own.unchanged.store(&own.app.db, &own.routine).await });
     worker.tasks.spawn(scheduler::run(worker.clone()));
     worker.tasks.spawn(sample_load(worker.clone()));
     let signals = runner::start(&worker, queues);

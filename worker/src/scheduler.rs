@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tenantry_shared::jobs::Queue;
 use tenantry_shared::store::{checks, queue, tasks};
-use tenantry_shared::{App, Result, Timestamp};
+use tenantry_shared::{Result, Timestamp};
 
 use crate::{RESTART_PAUSE, Worker};
 
@@ -27,7 +27,7 @@ const UNTAKEN_AFTER: Duration = Duration::from_mins(4);
 pub async fn run(worker: Arc<Worker>) {
     let planning = async {
         loop {
-            let pause = enqueue_due(&worker.app).await.unwrap_or_else(|cause| {
+            let pause = enqueue_due(&worker).await.unwrap_or_else(|cause| {
                 tracing::warn!(%cause, "could not schedule");
                 RESTART_PAUSE
             });
@@ -41,13 +41,15 @@ pub async fn run(worker: Arc<Worker>) {
 }
 
 /// Returns how long to pause.
-async fn enqueue_due(app: &App) -> Result<Duration> {
+async fn enqueue_due(worker: &Worker) -> Result<Duration> {
+    let app = &worker.app;
     let (next_check, next_task) = checks::next_due(&mut app.db.conn()).await?;
     let now = Timestamp::now();
     let until = |time: Option<Timestamp>| time.map_or(LONGEST_PAUSE, |time| time.since(now));
     let mut pause = until(next_check).min(until(next_task)).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
     if until(next_check).is_zero() {
         if queue::depth(&mut app.db.conn(), Queue::Dns).await? < WAITING_BATCHES {
+            let _turn = worker.routine.turn().await;
             let mut tx = app.db.begin().await?;
             if checks::enqueue_due(&mut tx, CHECK_BATCH as i64, now).await? == CHECK_BATCH {
                 pause = Duration::ZERO;

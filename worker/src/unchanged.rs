@@ -9,6 +9,8 @@ use tenantry_shared::store::{Db, checks};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
+use crate::routine::RoutineWrites;
+
 /// Lets results gather.
 const GATHER: Duration = Duration::from_millis(20);
 
@@ -30,10 +32,11 @@ impl Unchanged {
     }
 
     /// Runs until [`Self::close`], and then stores what is left.
-    pub async fn store(&self, db: &Db) {
+    pub async fn store(&self, db: &Db, routine: &RoutineWrites) {
         loop {
             let open = self.closed.run_until_cancelled(self.arrived.notified()).await.is_some();
             tokio::time::sleep(GATHER).await;
+            let _turn = routine.turn().await;
             let results = std::mem::take(&mut *self.results.lock().expect("not poisoned"));
             if let Err(cause) = checks::record_unchanged(&mut db.conn(), &results, Timestamp::now()).await {
                 tracing::warn!(%cause, "checks could not be stored; they return when their leases end");

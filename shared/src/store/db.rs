@@ -51,7 +51,7 @@ impl Db {
         }
     }
 
-    fn open_sqlite(path: &Path) -> Result<Self> {
+    pub(super) fn open_sqlite(path: &Path) -> Result<Self> {
         if let Some(folder) = path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
             crate::secrets::create_private_dir(folder)?;
         }
@@ -65,10 +65,15 @@ impl Db {
             .busy_timeout(SQLITE_WAIT)
             .disable_statement_logging();
         let pool = |size: u32| {
-            let pool = SqlitePoolOptions::new().max_connections(size).acquire_timeout(SQLITE_WAIT);
-            pool.test_before_acquire(false).connect_lazy_with(options.clone())
+            SqlitePoolOptions::new()
+                .max_connections(size)
+                .acquire_timeout(SQLITE_WAIT)
+                .test_before_acquire(false)
         };
-        Ok(Self::Sqlite { readers: pool(SQLITE_READERS), writer: pool(1) })
+        Ok(Self::Sqlite {
+            readers: pool(SQLITE_READERS).connect_lazy_with(options.clone()),
+            writer: super::turns::take_for(pool(1), path).connect_lazy_with(options),
+        })
     }
 
     /// Runs each statement by itself, and holds no connection in between.

@@ -21,9 +21,11 @@ pub mod sealed;
 pub mod signals;
 pub mod tasks;
 pub mod tenants;
+mod turns;
 pub mod units;
 pub mod users;
 pub mod webhooks;
+mod writes;
 
 pub use conn::Conn;
 pub use db::Db;

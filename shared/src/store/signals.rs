@@ -6,6 +6,7 @@ use std::time::Duration;
 use sqlx::postgres::PgListener;
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 
+use super::writes::Writes;
 use super::{Db, events, queue};
 use crate::Result;
 use crate::jobs::Queue;
@@ -14,8 +15,6 @@ use crate::model::{TaskId, TenantId};
 const JOB_CHANNEL: &str = "apalis::job::insert";
 /// Carries the id of each urgent task, just ahead of apalis's word that there is a job.
 pub(super) const URGENT_CHANNEL: &str = "tenantry_urgent";
-/// SQLite cannot notify, so its change counter is read this often. Reading it touches no table.
-const SQLITE_POLL: Duration = Duration::from_millis(70);
 /// Soon after the database is back, without hammering one that is down.
 const RECONNECT: Duration = Duration::from_millis(500);
 /// After this much silence the PostgreSQL connection is tested.
@@ -40,7 +39,7 @@ pub enum Signal {
 pub async fn listen(db: &Db, topic: Topic, notify: impl Fn(Signal) + Send + Sync) {
     loop {
         let ended = match db {
-            Db::Sqlite { readers, .. } => poll_sqlite(db, readers, topic, &notify).await,
+            Db::Sqlite { readers, .. } => listen_sqlite(db, readers, topic, &notify).await,
             Db::Postgres(pool) => listen_postgres(pool, topic, &notify).await,
         };
         if let Err(cause) = ended {
@@ -80,13 +79,15 @@ async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) 
     }
 }
 
-async fn poll_sqlite(
+/// A write that changed nothing leaves `data_version` as it was, and reading that touches no table.
+async fn listen_sqlite(
     db: &Db,
     pool: &SqlitePool,
     topic: Topic,
     notify: &(impl Fn(Signal) + Sync),
 ) -> Result<()> {
     let mut own = pool.connect_options().connect().await?;
+    let mut writes = Writes::to(pool.connect_options().get_filename());
     let mut position: i64 = db.conn().one("SELECT coalesce(max(position), 0) FROM events", &[]).await?;
     let mut version = None;
     notify(Signal::Unknown);
@@ -103,6 +104,6 @@ async fn poll_sqlite(
                 }
             }
         }
-        tokio::time::sleep(SQLITE_POLL).await;
+        writes.next().await;
     }
 }

@@ -76,7 +76,7 @@ async fn look_deeply(worker: &Worker, domain: &Domain, began: Timestamp) -> Resu
     if changes_nothing(app, domain, &seen, Timestamp::now()) {
         return Ok(false);
     }
-    let _turn = worker.checks.writers.acquire().await;
+    let _turns = (worker.checks.writers.acquire().await, worker.routine.turn().await);
     record_dns(app, domain, &seen, Occasion::Routine, began).await?;
     Ok(true)
 }
