@@ -24,6 +24,8 @@ const CALL_LIMIT: Duration = Duration::from_secs(6);
 const PAGE_SIZE: usize = 50;
 /// Well under the 200 calls a second that one address may make.
 const MAX_BURST: u32 = 50;
+/// How much later than its turn a call may arrive, behind a busy database or a slow connection.
+const LATENESS: Duration = Duration::from_secs(1);
 /// The wait after a 429 that names none.
 const BLIND_WAIT: Duration = Duration::from_mins(1);
 /// A certificate's common name holds 64 characters. A longer name needs Cloudflare's own there.
@@ -219,10 +221,11 @@ impl<'a> Client<'a> {
     }
 }
 
-/// A spacing and a burst that together stay under `rate` in any window, with a twentieth to spare.
+/// A spacing and a burst that together stay under `rate` in any window, with a twentieth or more to spare.
 fn pace(rate: Rate) -> (Duration, u32) {
     let burst = (rate.count / 5).clamp(1, MAX_BURST);
-    (rate.window.mul_f64(1.05) / (rate.count - burst).max(1) + Duration::from_millis(1), burst)
+    let span = rate.window + (rate.window / 20).max(LATENESS);
+    (span / (rate.count - burst).max(1) + Duration::from_millis(1), burst)
 }
 
 fn ssl(name: &str, method: &str) -> Value {
@@ -251,7 +254,8 @@ mod tests {
         for (count, seconds) in [(1200, 300), (15, 60), (2, 1), (1, 60), (100_000, 300)] {
             let rate = Rate { count, window: Duration::from_secs(seconds) };
             let (spacing, burst) = pace(rate);
-            assert!(burst + rate.window.div_duration_f64(spacing) as u32 <= count, "{count} in {seconds} s");
+            let steady = (rate.window + LATENESS).div_duration_f64(spacing) as u32;
+            assert!(burst + steady <= count, "{count} in {seconds} s");
         }
     }
 
