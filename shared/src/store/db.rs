@@ -72,7 +72,7 @@ impl Db {
         };
         Ok(Self::Sqlite {
             readers: pool(SQLITE_READERS).connect_lazy_with(options.clone()),
-            writer: super::turns::take_for(pool(1), path).connect_lazy_with(options),
+            writer: super::turns::connect(pool(1), options),
         })
     }
 

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures::FutureExt;
-use sqlx::sqlite::SqlitePoolOptions;
+use sqlx::sqlite::{SqliteConnectOptions, SqlitePool, SqlitePoolOptions};
 use tokio::sync::Semaphore;
 
 /// A process that keeps its turn for longer is taken to be frozen.
@@ -28,17 +28,21 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
 }
 
 /// Has a pool of one connection hold the turn whenever that connection is lent out, to apalis too.
-pub(super) fn take_for(pool: SqlitePoolOptions, database: &Path) -> SqlitePoolOptions {
-    let turns = Arc::new(Turns::new(file_beside(database)));
-    let (on_connect, on_acquire) = (turns.clone(), turns.clone());
-    // A connection that is closed for its age would skip `after_release`, and keep the turn.
-    pool.max_lifetime(None)
+pub(super) fn connect(pool: SqlitePoolOptions, options: SqliteConnectOptions) -> SqlitePool {
+    let turns = Arc::new(Turns::new(file_beside(options.get_filename())));
+    let [on_connect, on_acquire, on_release] = [(); 3].map(|()| turns.clone());
+    // sqlx skips `after_release` for a connection that is too old, and once the pool is closed.
+    let pool = pool
+        .max_lifetime(None)
         .after_connect(move |_, _| Box::pin(on_connect.clone().take().map(Ok)))
         .before_acquire(move |_, _| Box::pin(on_acquire.clone().take().map(|()| Ok(true))))
         .after_release(move |_, _| {
-            turns.hold(None);
+            on_release.hold(None);
             Box::pin(async { Ok(true) })
         })
+        .connect_lazy_with(options);
+    tokio::spawn(pool.close_event().map(move |()| turns.hold(None)));
+    pool
 }
 
 struct Turns {
@@ -80,6 +84,16 @@ mod tests {
 
     fn is_taken(path: &Path) -> bool {
         open(path).unwrap().try_lock().is_err()
+    }
+
+    #[tokio::test]
+    async fn closing_straight_after_a_write_gives_up_the_turn() {
+        let folder = tempfile::tempdir().unwrap();
+        let database = folder.path().join("db");
+        let db = crate::store::Db::open_sqlite(&database).unwrap();
+        db.begin().await.unwrap().commit().await.unwrap();
+        db.close().await;
+        assert!(!is_taken(&file_beside(&database)));
     }
 
     #[tokio::test]
