@@ -1,9 +1,15 @@
 //! Every route, tried by every kind of caller.
 
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
 use crate::support::client::Tenant;
 use crate::support::*;
 
-on_both!(every_route_admits_exactly_its_callers, an_id_from_another_tenant_is_not_found);
+on_both!(
+    every_route_admits_exactly_its_callers,
+    an_id_from_another_tenant_is_not_found,
+    a_body_held_back_does_not_outlast_a_logout
+);
 
 const ROLES: [&str; 6] = ["owner", "manager", "developer", "finance", "support", "member"];
 const PUBLIC: &str = "unit-admin anonymous stranger admin owner manager developer finance support member";
@@ -259,4 +265,25 @@ async fn an_id_from_another_tenant_is_not_found(db: Kind) {
         assert_eq!(mine.owner.send(method, &fill(path, &known), Value::Null).await.status, 404, "{route}");
     }
     assert_eq!(stack.dump().await, before);
+}
+
+async fn a_body_held_back_does_not_outlast_a_logout(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let (tenant, body) = (stack.tenant("shop").await, r#"{"name": "Late"}"#);
+    let head = format!(
+        "POST {} HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {}\r\nexpect: 100-continue\r\ncontent-length: {}\r\n\r\n",
+        tenant.at("api-keys"),
+        tenant.owner.token.as_ref().unwrap(),
+        body.len()
+    );
+    let mut connection = tokio::net::TcpStream::connect(stack.app.config.web.listen).await.unwrap();
+    let mut reply_to = async |sent: &str| {
+        let mut reply = [0; 2048];
+        connection.write_all(sent.as_bytes()).await.unwrap();
+        let length = connection.read(&mut reply).await.unwrap();
+        String::from_utf8_lossy(&reply[..length]).into_owned()
+    };
+    assert!(reply_to(&head).await.starts_with("HTTP/1.1 100"));
+    tenant.owner.post("/api/auth/logout", Value::Null).await.data();
+    assert!(reply_to(body).await.starts_with("HTTP/1.1 401"));
 }

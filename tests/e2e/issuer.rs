@@ -82,6 +82,13 @@ async fn a_shared_secret_is_checked_with_issuer_audience_and_expiry(db: Kind) {
     ))
     .await
     .is(401);
+    for subject in 10..20 {
+        let both = [format!("{subject}@people.test"), admin.email.clone()]
+            .map(|email| me(signed_with(SECRET, json!({ "sub": subject.to_string(), "email": email }))));
+        for reply in futures::future::join_all(both).await {
+            assert_ne!(reply.json["data"]["id"], admin.id);
+        }
+    }
     assert_eq!(
         me(signed_with(SECRET, json!({ "sub": "u2", "email": admin.email, "email_verified": true })))
             .await

@@ -281,6 +281,19 @@ async fn an_intruder_keeps_no_way_into_a_tenant_that_they_started(db: Kind) {
     let approved = tenant.owner.new_tenant("approved").await;
     approved.grant(&accomplice, "support").await;
     stack.set_status(&approved, "activate").await;
+    let given = json!({ "slug": "given", "displayName": "Given", "ownerUserId": tenant.owner.id });
+    let given = stack.admin().await.post("/api/tenants", given).await.data();
+    let given = Tenant::of(&tenant.owner, text(&given["id"]));
+    given.grant(&accomplice, "support").await;
+    let handed_over = tenant.owner.new_tenant("handed-over").await;
+    handed_over.grant(&accomplice, "owner").await;
+    handed_over.grant(&tenant.owner, "member").await;
+    let ownership = json!({ "userId": tenant.owner.id, "role": "owner" });
+    for own in [&handed_over, &tenant] {
+        accomplice.send("DELETE", &own.at("roles"), ownership.clone()).await.data();
+    }
+    accomplice.post(&tenant.at("roles"), ownership).await.data();
+    stack.set_status(&tenant, "suspend").await;
 
     anyone.post("/api/auth/forgot-password", json!({ "email": email })).await.is(202);
     let reset = json!({ "token": inbox.nth(2, email).await.token(), "password": PASSWORD });
@@ -296,8 +309,11 @@ async fn an_intruder_keeps_no_way_into_a_tenant_that_they_started(db: Kind) {
     }
     assert_eq!(stack.count("links WHERE domain_id IS NOT NULL").await, 0);
     assert_eq!(tenant.owner.get(&tenant.at("domains")).await.data()[0]["status"], "pending");
-    assert_eq!(tenant.count_events("member.removed").await, 1);
-    accomplice.get(&approved.path).await.is(200);
+    assert_eq!(tenant.count_events("member.removed").await, 2);
+    tenant.owner.get(&handed_over.path).await.is(403);
+    for untouched in [approved, given, handed_over] {
+        accomplice.get(&untouched.path).await.is(200);
+    }
 }
 
 async fn verifying_ones_own_sign_up_keeps_the_team(db: Kind) {

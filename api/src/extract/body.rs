@@ -10,6 +10,7 @@ use futures::StreamExt;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tenantry_shared::{Reason, Result};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::fields::{from_pairs, refuse_nul, typed};
 
@@ -24,9 +25,9 @@ const MAX_VALUES: usize = 10_000;
 /// Every ordinary request fits in this, and so is never refused for want of room.
 const SMALL_BODY_BYTES: usize = 32 * 1024;
 /// Bounds the memory that slow senders of large bodies can hold.
-static LARGE_BODIES: tokio::sync::Semaphore = tokio::sync::Semaphore::const_new(32);
+static LARGE_BODIES: Semaphore = Semaphore::const_new(32);
 
-/// A body that has not been read yet, so that a caller who is refused costs no memory.
+/// A body that has not been parsed yet, so that a caller is refused before their input is judged.
 pub struct Body<T>(Request, PhantomData<fn() -> T>);
 
 impl<T, S: Sync> FromRequest<S> for Body<T> {
@@ -48,10 +49,29 @@ impl<T: DeserializeOwned> Body<T> {
     }
 }
 
+/// What [`receive`] took in.
 pub async fn read(request: Request) -> Result<Bytes> {
+    axum::body::to_bytes(request.into_body(), MAX_BODY_BYTES).await.map_err(tenantry_shared::Error::internal)
+}
+
+/// A large body keeps its place for as long as it is in memory.
+struct Received {
+    bytes: Vec<u8>,
+    _place: Option<SemaphorePermit<'static>>,
+}
+
+impl AsRef<[u8]> for Received {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// Takes in the whole body before access is checked, so that holding it back cannot outlast a revocation.
+pub async fn receive(request: Request) -> Result<Request> {
+    let (parts, body) = request.into_parts();
     let too_large = || Reason::PayloadTooLarge.because("The body is larger than the limit of 1 MiB.");
-    let announced = request
-        .headers()
+    let announced = parts
+        .headers
         .get(header::CONTENT_LENGTH)
         .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
     // A body slightly too large is read up to the limit, so that its sender is ready for the answer.
@@ -59,7 +79,7 @@ pub async fn read(request: Request) -> Result<Bytes> {
         return Err(too_large());
     }
     let collect = async {
-        let (mut frames, mut bytes, mut place) = (request.into_body().into_data_stream(), Vec::new(), None);
+        let (mut frames, mut bytes, mut place) = (body.into_data_stream(), Vec::new(), None);
         while let Some(frame) = frames.next().await {
             let frame = frame.map_err(|_| Reason::Malformed.because("The body ended early."))?;
             if bytes.len() + frame.len() > MAX_BODY_BYTES {
@@ -74,7 +94,7 @@ pub async fn read(request: Request) -> Result<Bytes> {
             }
             bytes.extend_from_slice(&frame);
         }
-        Ok(bytes.into())
+        Ok(Request::from_parts(parts, Bytes::from_owner(Received { bytes, _place: place }).into()))
     };
     let slow = |_| Reason::RequestTimeout.because("The body did not arrive within 10 seconds.");
     tokio::time::timeout(BODY_TIME_LIMIT, collect).await.map_err(slow)?

@@ -1,5 +1,5 @@
-//! Extractors. A handler reads its body and query after it has authorized the caller, so the order
-//! of refusals is always 401, 404, 403, then 400.
+//! Extractors. A handler parses its body and query after it has authorized the caller, so after the
+//! limits on a body's size and time, the order of refusals is always 401, 404, 403, then 400.
 
 pub mod auth;
 pub mod body;

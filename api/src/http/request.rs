@@ -1,4 +1,4 @@
-//! Around every request: its id, its time limit, its log line, and its error's envelope.
+//! Around every request: its id, its body, its time limit, its log line, and its error's envelope.
 
 use std::time::{Duration, Instant};
 
@@ -11,6 +11,7 @@ use tenantry_shared::{Reason, metrics, trace};
 use crate::Api;
 use crate::contracts::Contract;
 use crate::error::ApiError;
+use crate::extract::body;
 
 const REQUEST_ID: &str = "x-request-id";
 /// For the response to begin. Only a frozen database takes this long.
@@ -36,12 +37,20 @@ fn is_plain(id: &str) -> bool {
         && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
 }
 
+async fn run(request: Request, next: Next) -> Response {
+    let received = if request.method().is_safe() { Ok(request) } else { body::receive(request).await };
+    match received {
+        Ok(request) => next.run(request).await,
+        Err(refusal) => ApiError::from(refusal).into_response(),
+    }
+}
+
 async fn respond(api: Api, request: Request, next: Next) -> Response {
     let (began, method, contract) =
         (Instant::now(), request.method().clone(), Contract::of(request.uri().path()));
     // The pattern and not the path, which may hold a token.
     let route = request.extensions().get::<MatchedPath>().cloned();
-    let mut response = tokio::time::timeout(TIME_LIMIT, next.run(request)).await.unwrap_or_else(|_| {
+    let mut response = tokio::time::timeout(TIME_LIMIT, run(request, next)).await.unwrap_or_else(|_| {
         ApiError::from(Reason::Unavailable.because("The request took too long. Try again in a moment."))
             .into_response()
     });

@@ -37,13 +37,12 @@ pub(super) async fn confirm_address(
     user: &mut User,
     password_hash: Option<String>,
 ) -> Result<()> {
-    if user.verified_at.is_none() {
-        if password_hash.is_none() || user.password_hash != password_hash {
-            eviction::evict_from(app, tx, user.id).await?;
-        }
-        user.password_hash = password_hash;
+    if user.verified_at.is_some() || (password_hash.is_some() && user.password_hash == password_hash) {
+        return mark_verified(tx, user).await;
     }
-    mark_verified(tx, user).await
+    user.password_hash = password_hash;
+    mark_verified(tx, user).await?;
+    eviction::evict_from(app, tx, user).await
 }
 
 /// For the person who has held the locked account all along. Activates the tenants that waited for this.

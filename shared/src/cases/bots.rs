@@ -124,8 +124,13 @@ pub async fn remove(app: &App, bot: &Bot) -> Result<()> {
     tx.commit().await
 }
 
-pub(super) async fn dismiss_all(app: &App, tx: &mut Conn, tenant: TenantId) -> Result<()> {
-    for bot in crate::store::bots::of_tenant(tx, tenant).await? {
+pub(super) async fn dismiss_all(app: &App, tx: &mut Conn, tenants: &[TenantId]) -> Result<()> {
+    let mut all = Vec::new();
+    for &tenant in tenants {
+        all.extend(crate::store::bots::of_tenant(tx, tenant).await?);
+    }
+    all.sort_by(|a, b| a.telegram_id.cmp(&b.telegram_id));
+    for bot in all {
         dismiss(app, tx, bot.id).await?;
     }
     Ok(())

@@ -36,6 +36,10 @@ pub async fn create(
         created_at: Timestamp::now(),
     };
     let mut tx = app.db.begin().await?;
+    // The address may have been verified, and the caller evicted, since their token was checked.
+    if super::accounts::lock_by_id(&mut tx, by.id).await?.verified_at != by.verified_at {
+        return Err(Reason::Unauthenticated.because("The account has just been verified. Log in again."));
+    }
     super::tenants::lock_realm(&mut tx, tenant_id).await?;
     if keys::list(&mut tx, tenant_id).await?.len() >= MAX_KEYS {
         return Err(Reason::Conflict.because(format!("There are {MAX_KEYS} keys already. Revoke one first.")));

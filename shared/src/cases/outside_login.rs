@@ -38,7 +38,7 @@ async fn link(app: &App, id: String, claims: Claims) -> Result<User> {
         .ok_or_else(|| Reason::Unauthenticated.because("The token has no valid `email` claim."))?;
     let mut tx = app.db.begin().await?;
     let existed = lock_person(&mut tx, &email).await?.is_some();
-    let linked = users::by_identity(&mut tx, &id).await?.is_some();
+    let linked = users::by_identity(&mut tx, &id).await?.is_some_and(|user| user.email == email);
     if existed && !claims.email_verified && !linked {
         return Err(Reason::Unauthenticated.because(
             "Another account has this address, and the token does not say `email_verified`. See TENANTRY_JWT_TRUST_EMAIL.",

@@ -186,7 +186,7 @@ pub async fn delete(app: &App, id: TenantId) -> Result<()> {
     for domain in &claims {
         super::domains::withdraw(app, &mut tx, domain).await?;
     }
-    super::bots::dismiss_all(app, &mut tx, id).await?;
+    super::bots::dismiss_all(app, &mut tx, &[id]).await?;
     tx.delete(&tenant).await?;
     tx.forget_events_of(id);
     for (_, user) in people.iter().filter(|(_, user)| !user.is_admin) {

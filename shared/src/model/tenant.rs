@@ -103,6 +103,8 @@ pub struct Details {
     pub country_code: Option<String>,
     /// Becomes the primary domain once it is verified.
     pub wanted_primary: Option<DomainId>,
+    /// Who created the tenant for themselves, until a platform admin activates it.
+    pub unapproved_founder: Option<UserId>,
     pub mute_domain_live: bool,
     pub mute_domain_attention: bool,
 }

@@ -35,6 +35,7 @@ pub fn moderate(
     if tenant.status == status && reason.is_none() {
         return Ok(None);
     }
+    tenant.details.unapproved_founder.take_if(|_| status == TenantStatus::Active);
     tenant.suspended_at = status.is_stopped().then(|| tenant.suspended_at.unwrap_or(now));
     (tenant.status, tenant.suspension_reason) = (status, reason);
     Ok(Some(event))

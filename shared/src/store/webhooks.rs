@@ -42,6 +42,12 @@ pub(super) async fn fan_out(tx: &mut Conn, event: &Event) -> Result<()> {
     Ok(())
 }
 
+/// Waits for the tenant's counter first. Whoever holds that goes on to lock its webhooks.
+pub async fn delete_all(tx: &mut Conn, tenant: TenantId) -> Result<()> {
+    tx.run("UPDATE event_counters SET last_seq = last_seq WHERE tenant_id = $1", &[&tenant]).await?;
+    tx.run("DELETE FROM webhooks WHERE tenant_id = $1", &[&tenant]).await.map(drop)
+}
+
 /// Newest first.
 pub async fn deliveries(c: &mut Conn, webhook: WebhookId, page: Page) -> Result<Vec<WebhookDelivery>> {
     let sql =

@@ -147,6 +147,7 @@ async fn create(
     let slug = Slug::parse("slug", &slug, SLUG_CHARS)?;
     let mut tenant = Tenant::new(slug, String::new(), TenantStatus::Pending, Timestamp::now());
     tenant.kind = kind.unwrap_or_default();
+    tenant.details.unapproved_founder = own.filter(|own| *own == owner);
     TenantChange { display_name: Some(display_name), brand, features, locale_defaults, notifications: None }
         .apply(&mut tenant)?;
     Ok(Data::created(cases::tenants::create(&api.app, tenant, Some(owner)).await?.into()))
