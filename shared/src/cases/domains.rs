@@ -46,11 +46,21 @@ pub async fn get(app: &App, tenant: TenantId, id: DomainId) -> Result<Domain> {
 static TURNS: [tokio::sync::Mutex<()>; 256] = [const { tokio::sync::Mutex::const_new(()) }; 256];
 
 pub async fn add(app: &App, tenant: TenantId, claim: NewClaim) -> Result<Domain> {
-    let _turn = TURNS[usize::from(tenant.0.as_bytes()[15])].lock().await;
+    let turn = TURNS[usize::from(tenant.0.as_bytes()[15])].lock().await;
+    let began = std::time::Instant::now();
     let mut tx = app.db.begin().await?;
     let tenant = tenants::lock_running(&mut tx, tenant).await?;
     let domain = insert(app, &mut tx, &tenant, claim).await?;
     tx.commit().await?;
+    // An addition makes several writes for the worker, which gets only every other turn at SQLite.
+    // Resting for as long again keeps a stream of them from outrunning everyone's checks.
+    if matches!(app.db, store::Db::Sqlite { .. }) {
+        let rest = tokio::time::sleep(began.elapsed());
+        tokio::spawn(async move {
+            rest.await;
+            drop(turn);
+        });
+    }
     Ok(domain)
 }
 
