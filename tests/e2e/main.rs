@@ -46,6 +46,7 @@ mod limits;
 mod mail;
 mod onboarding;
 mod one_model;
+mod openapi;
 mod operations;
 mod ownership;
 mod plans;
