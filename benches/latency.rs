@@ -32,7 +32,7 @@ async fn rest() {
 
 pub async fn live(db: Kind) {
     let dns = Dns::start().await;
-    let mut edge = Edge::start(&dns, "caddy").await;
+    let mut edge = Edge::start(&dns, "caddy", db).await;
     let [mut alone, mut active, mut https, mut issued, mut verified] =
         std::array::from_fn(|_| Samples::default());
     for n in 0..TRIALS {

@@ -12,7 +12,7 @@ use crate::support::*;
 pub async fn times(db: Kind) {
     let (dns, smtp) = (Dns::start().await, Smtp::start("plain").await);
     let (mut edge, server) =
-        (Edge::start(&dns, "caddy").await, (db == Kind::Postgres).then(database::Server::start));
+        (Edge::start(&dns, "caddy", db).await, (db == Kind::Postgres).then(database::Server::start));
     let settings =
         server.iter().fold(dns.settings(), |settings, server| settings.with("DATABASE_URL", server.url()));
     let mut stack = Stack::start(db, settings.and(smtp.settings()).and(edge.settings())).await;

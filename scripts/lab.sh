@@ -37,17 +37,20 @@ need_lab() {
   need_python_packages
 }
 
-# Installs tests/requirements.txt under target/, and exports TEST_PYTHON.
+# Installs tests/requirements*.txt under target/, and exports TEST_PYTHON and TEST_CURRENT_CADDY.
 need_python_packages() {
-  local folder="$PWD/target/python"
-  if ! cmp -s tests/requirements.txt "$folder/requirements.txt"; then
+  local folder="$PWD/target/python" file
+  if ! cat tests/requirements*.txt | cmp -s - "$folder/requirements.txt"; then
     python3 -c 'import ensurepip' 2>/dev/null || need python-venv-module:python3-venv
-    echo "Installing tests/requirements.txt"
     python3 -m venv --clear "$folder"
-    "$folder/bin/pip" install --quiet --disable-pip-version-check -r tests/requirements.txt
-    cp tests/requirements.txt "$folder"
+    # One at a time, because pip wants hashes for all packages or for none.
+    for file in tests/requirements*.txt; do
+      echo "Installing $file"
+      "$folder/bin/pip" install --quiet --disable-pip-version-check -r "$file"
+    done
+    cat tests/requirements*.txt >"$folder/requirements.txt"
   fi
-  export TEST_PYTHON="$folder/bin/python"
+  export TEST_PYTHON="$folder/bin/python" TEST_CURRENT_CADDY="$folder/bin/caddy"
 }
 
 # PostgreSQL refuses to run as root.

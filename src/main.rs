@@ -5,6 +5,7 @@ mod check;
 mod database;
 mod demo;
 mod doctor;
+mod edges;
 mod first_admin;
 mod jobs;
 mod logging;
@@ -22,7 +23,8 @@ use tenantry_shared::model::parse_word;
 
 /// Takes a SaaS tenant from sign-up to live.
 ///
-/// With no command, migrates the database and runs the API and a worker as two processes.
+/// With no command, migrates the database and runs the API and a worker as two processes, and
+/// edge-sync as a third if the edge needs it.
 /// Settings come from the environment or from .env.
 #[derive(Parser)]
 #[command(version)]
@@ -43,6 +45,15 @@ enum Command {
         /// Take only these: urgent, dns, tls, edge, mail, telegram, bot_polls, webhooks, upkeep
         #[arg(long, value_delimiter = ',', value_parser = parse_word::<Queue>)]
         queues: Vec<Queue>,
+    },
+    /// Print the edge's configuration for the current settings: a Caddyfile
+    EdgeConfig(edges::ConfigOptions),
+    /// Keep the edge folder current, from TENANTRY_API_URL with TENANTRY_EDGE_TOKEN
+    EdgeSync,
+    /// Show the edges, confirm what they hold, or forget one
+    Edges {
+        #[command(subcommand)]
+        command: Option<edges::Command>,
     },
     /// Bring the database's schema up to date
     Migrate,
@@ -89,8 +100,14 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     }
     let config = Config::from_env().map_err(anyhow::Error::msg)?;
     logging::start(&config);
-    if let Some(Command::Check(options)) = &cli.command {
-        return check::run(config, options).await;
+    // These need no database and no secret key.
+    match &cli.command {
+        Some(Command::Check(options)) => return check::run(config, options).await,
+        Some(Command::EdgeConfig(options)) => {
+            return edges::print_config(&config, options).map(|()| ExitCode::SUCCESS);
+        }
+        Some(Command::EdgeSync) => return edges::sync(&config, cli.child).await.map(|()| ExitCode::SUCCESS),
+        _ => {}
     }
     let app = App::open(config)?;
     match cli.command {
@@ -105,7 +122,10 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Jobs(options)) => jobs::run(&app, options).await?,
         Some(Command::RotateKey) => admin::rotate_key(&app).await?,
         Some(Command::Admin(command)) => admin::run(&app, command).await?,
-        Some(Command::Demo(_) | Command::Check(_)) => unreachable!("handled above"),
+        Some(Command::Edges { command }) => edges::run(&app, command).await?,
+        Some(Command::Demo(_) | Command::Check(_) | Command::EdgeConfig(_) | Command::EdgeSync) => {
+            unreachable!("handled above")
+        }
     }
     tokio::time::timeout(CLOSE_LIMIT, app.db.close()).await.ok();
     Ok(ExitCode::SUCCESS)

@@ -2,6 +2,7 @@
 
 use strum::VariantArray;
 use tenantry_shared::App;
+use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::Queue;
 use tokio::net::TcpListener;
 
@@ -23,6 +24,11 @@ pub async fn api(app: &App, child: bool) -> anyhow::Result<()> {
     tracing::info!(%address, "API started");
     if !child {
         tokio::spawn(crate::first_admin::invite(app.clone()));
+    }
+    if matches!(app.config.edge, Edge::CaddyFolder) && app.config.edge_machine.token.is_none() {
+        tracing::warn!(
+            "No edge can follow the feed: set TENANTRY_EDGE_TOKEN here and for `tenantry edge-sync`."
+        );
     }
     Ok(tenantry_api::run(app.clone(), listener, stop).await?)
 }

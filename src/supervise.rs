@@ -1,10 +1,10 @@
-//! `tenantry` alone: the API and a worker as two child processes.
+//! `tenantry` alone: the API, a worker and, for the folder edge, edge-sync, as child processes.
 
 use std::time::{Duration, Instant};
 
-use tenantry_shared::App;
-use tenantry_shared::config::Database;
-
+use secrecy::{ExposeSecret, SecretString};
+use tenantry_shared::config::{Database, Edge};
+use tenantry_shared::{App, secrets};
 use tokio_util::sync::CancellationToken;
 
 use crate::{process, roles};
@@ -31,14 +31,29 @@ pub async fn run(app: &App) -> anyhow::Result<()> {
             tokio::time::sleep(GREETING_POLL).await;
         }
     };
-    let (api, worker, ()) = tokio::join!(keep_running("api", &stop), keep_running("worker", &stop), greet);
-    api.and(worker)
+    // Without a setting, only our own children need the token, so it can be new at every start.
+    let token = app.config.edge_machine.token.clone().unwrap_or_else(secrets::new_token);
+    let edge_sync = async {
+        match app.config.edge {
+            Edge::CaddyFolder => keep_running("edge-sync", &token, &stop).await,
+            _ => Ok(()),
+        }
+    };
+    let (api, worker, edge_sync, ()) = tokio::join!(
+        keep_running("api", &token, &stop),
+        keep_running("worker", &token, &stop),
+        edge_sync,
+        greet
+    );
+    api.and(worker).and(edge_sync)
 }
 
-async fn keep_running(role: &str, stop: &CancellationToken) -> anyhow::Result<()> {
+async fn keep_running(role: &str, edge_token: &SecretString, stop: &CancellationToken) -> anyhow::Result<()> {
     let _stops_the_other = stop.clone().drop_guard();
     loop {
-        let (began, mut child) = (Instant::now(), process::role(role)?.spawn()?);
+        let began = Instant::now();
+        let mut child =
+            process::role(role)?.env("TENANTRY_EDGE_TOKEN", edge_token.expose_secret()).spawn()?;
         // Held here, because waiting for a child closes its input.
         let _lifeline = child.stdin.take();
         let Some(status) = stop.run_until_cancelled(child.wait()).await else {

@@ -30,6 +30,7 @@ struct Api(Arc<State>);
 struct State {
     app: App,
     feeds: http::feeds::Feeds,
+    edge_changes: http::edge_changes::EdgeChanges,
     limits: http::limits::Limits,
     polls: http::polls::Polls,
     issuer_keys: extract::issuer_keys::KeyCache,
@@ -48,6 +49,7 @@ impl std::ops::Deref for Api {
 pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Result<()> {
     let api = Api(Arc::new(State {
         feeds: http::feeds::Feeds::new(&app),
+        edge_changes: http::edge_changes::EdgeChanges::default(),
         scopes: extract::scope::Recent::default(),
         polls: http::polls::Polls::default(),
         limits: http::limits::Limits::new(&app.config.web)?,
@@ -58,6 +60,7 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
     tokio::select! {
         () = http::server::serve_with_streams(listener, router(&api), api.app.config.web.max_streams, stop) => {}
         () = api.feeds.run() => {}
+        () = api.edge_changes.run(&api.app.db) => {}
     }
     Ok(())
 }

@@ -8,8 +8,9 @@ use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
-use prometheus_client::registry::Registry;
+pub use prometheus_client::registry::Registry;
 
+use crate::model::edge_status::EdgeStatus;
 use crate::store::{Conn, load};
 
 type Labels = [(&'static str, &'static str); 2];
@@ -112,13 +113,7 @@ pub const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; cha
 /// The figures that are the same whichever process is asked, read from the database.
 pub async fn installation(c: &mut Conn) -> crate::Result<Registry> {
     let (mut registry, now) = (Registry::with_prefix("tenantry"), crate::Timestamp::now());
-    let mut gauge = |name: &str, help: &str, label: &'static str, values: Vec<(String, f64)>| {
-        let family = Family::<[(&str, String); 1], Gauge<f64, AtomicU64>>::default();
-        for (key, value) in values {
-            family.get_or_create(&[(label, key)]).set(value);
-        }
-        registry.register(name, help, family);
-    };
+    let mut gauge = |name, help, label, values| add_gauge(&mut registry, name, help, label, values);
     let (loads, workers) = (load::by_queue(c, now).await?, load::live_workers(c, now).await?);
     let each = |value: &dyn Fn(&load::Load) -> f64| {
         loads.iter().map(|load| (load.queue.to_string(), value(load))).collect()
@@ -138,6 +133,41 @@ pub async fn installation(c: &mut Conn) -> crate::Result<Registry> {
     let domains = load::domains_by_status(c).await?.into_iter().map(|(status, count)| (status, count as f64));
     gauge("domains", "Custom domains", "status", domains.collect());
     Ok(registry)
+}
+
+/// Adds how each edge is doing to the figures from [`installation`].
+pub fn add_edges(registry: &mut Registry, edges: &[EdgeStatus]) {
+    let now = crate::Timestamp::now();
+    let mut gauge = |name: &str, help: &str, value: &dyn Fn(&EdgeStatus) -> f64| {
+        add_gauge(
+            registry,
+            name,
+            help,
+            "edge",
+            edges.iter().map(|edge| (edge.name.clone(), value(edge))).collect(),
+        );
+    };
+    gauge("edge_healthy", "1 unless the edge is silent, lags, fails or holds names", &|edge| {
+        f64::from(edge.health(now).fix().is_none())
+    });
+    gauge("edge_position", "The last change that it has applied", &|edge| edge.position.unwrap_or(0) as f64);
+    gauge("edge_lag_seconds", "The age of the oldest change that it has not", &|edge| edge.lag.as_secs_f64());
+    gauge("edge_silence_seconds", "The age of its last report", &|edge| edge.silence(now).as_secs_f64());
+    gauge("edge_held_names", "Names that it refuses to drop unconfirmed", &|edge| edge.held as f64);
+}
+
+fn add_gauge(
+    registry: &mut Registry,
+    name: &str,
+    help: &str,
+    label: &'static str,
+    values: Vec<(String, f64)>,
+) {
+    let family = Family::<[(&str, String); 1], Gauge<f64, AtomicU64>>::default();
+    for (key, value) in values {
+        family.get_or_create(&[(label, key)]).set(value);
+    }
+    registry.register(name, help, family);
 }
 
 /// This process's figures, after those in `installation`.

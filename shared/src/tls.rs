@@ -1,5 +1,8 @@
 //! What every outgoing TLS connection has in common.
 
+use std::sync::Arc;
+
+use rustls::client::WebPkiServerVerifier;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
@@ -31,4 +34,18 @@ pub fn extra_roots(network: &Network) -> Result<Vec<CertificateDer<'static>>> {
     let mut roots: Vec<_> = read.map_err(|cause| bad(format!("cannot be read ({cause})")))?;
     roots.retain(|root| rustls::RootCertStore::empty().add(CertificateDer::clone(root)).is_ok());
     if roots.is_empty() { Err(bad("has no certificate".into())) } else { Ok(roots) }
+}
+
+/// Trusts Mozilla's roots, and the operator's extra ones.
+pub fn verifier(network: &Network) -> Result<Arc<WebPkiServerVerifier>> {
+    let mut roots = rustls::RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
+    roots.add_parsable_certificates(extra_roots(network)?);
+    let builder = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), Arc::new(provider()));
+    builder.build().map_err(Error::internal)
+}
+
+pub fn client_config(verifier: Arc<WebPkiServerVerifier>) -> Result<rustls::ClientConfig> {
+    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(provider()));
+    let builder = builder.with_safe_default_protocol_versions().map_err(Error::internal)?;
+    Ok(builder.with_webpki_verifier(verifier).with_no_client_auth())
 }

@@ -1,12 +1,13 @@
 //! Bad input gets an error that names the cause, on every route, and stores nothing.
 
 use crate::access::{fill, operations};
+use crate::support::caddy::EDGE_TOKEN;
 use crate::support::*;
 
 on_both!(every_route_refuses_bad_bodies_and_ids, a_wrong_field_is_named);
 
 async fn every_route_refuses_bad_bodies_and_ids(db: Kind) {
-    let stack = Stack::api_only(db, Settings::default()).await;
+    let stack = Stack::api_only(db, Settings::default().with("EDGE_TOKEN", EDGE_TOKEN)).await;
     let tenant = stack.admin().await.new_tenant("shop").await;
     stack.set_status(&tenant, "activate").await;
     let known = [("tenantId", tenant.id.as_str())];
@@ -26,9 +27,10 @@ async fn every_route_refuses_bad_bodies_and_ids(db: Kind) {
         let reaches_body = operation["requestBody"].is_object()
             && ids.iter().all(|id| *id == "tenantId")
             && template != "/init";
+        let edge = stack.anyone.with_token(EDGE_TOKEN);
+        let caller = if template.starts_with("/api/edge/") { &edge } else { &tenant.owner };
         for (body, cause) in bodies.iter().filter(|_| reaches_body) {
-            let reply = tenant
-                .owner
+            let reply = caller
                 .with_header("connection", "close")
                 .raw(method, &fill(template, &known), body.clone())
                 .await;

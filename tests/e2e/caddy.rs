@@ -1,7 +1,8 @@
 //! From one API call to live HTTPS, through a real Caddy and a real CA.
 
-use crate::support::caddy::Edge;
+use crate::support::caddy::{Edge, Release};
 use crate::support::dns::{EDGE_HOST, TLS_PORT};
+use crate::support::site::Site;
 use crate::support::*;
 
 on_both!(
@@ -11,14 +12,22 @@ on_both!(
     workers_adding_and_removing_at_once_touch_nothing_else,
     a_live_name_that_the_operator_takes_over_says_so_until_it_is_given_back,
     a_customer_may_keep_a_proxy_in_front,
+    the_folder_needs_no_write_and_stops_serving_a_stored_certificate,
+    a_caddyfile_gets_the_route_and_gets_it_back_after_a_reload,
+    on_demand_requests_wait_out_a_restart_of_the_api,
+    a_route_from_the_first_release_is_taken_over,
 );
 
 const SHOP: &str = "shop.customer.test";
 
 async fn live_then_stopped(db: Kind, mode: &'static str) -> Edge {
     let dns = Dns::start().await;
-    let edge = Edge::start(&dns, mode).await;
-    let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
+    let edge = Edge::start(&dns, mode, db).await;
+    through_its_life(db, dns, edge).await
+}
+
+async fn through_its_life(db: Kind, dns: Dns, edge: Edge) -> Edge {
+    let Site { stack, sync: _sync, edge, dns } = Site::around(db, dns, edge, Settings::default()).await;
     let tenant = stack.tenant("shop").await;
     let claim = tenant.add(SHOP).await;
     claim.shows("record_missing").await;
@@ -50,10 +59,90 @@ async fn on_demand_needs_no_write_and_stops_serving_a_stored_certificate(db: Kin
     assert_eq!(live_then_stopped(db, "caddy-on-demand").await.writes(), 0);
 }
 
+async fn the_folder_needs_no_write_and_stops_serving_a_stored_certificate(db: Kind) {
+    assert_eq!(live_then_stopped(db, "caddy-folder").await.writes(), 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs the programs that scripts/test installs"]
+async fn the_first_releases_on_demand_file_still_works() {
+    let dns = Dns::start().await;
+    let mut edge = Edge::prepare(&dns, "caddy-on-demand", Release::Debian).await;
+    edge.use_json(include_str!("../fixtures/format-1.caddy-on-demand.json"));
+    edge.restart().await;
+    through_its_life(Kind::Sqlite, dns, edge).await;
+}
+
+#[test]
+fn the_shipped_on_demand_file_is_the_printed_one() {
+    let settings = Settings::default().with("EDGE", "caddy-on-demand").with("UPSTREAM", "127.0.0.1:8080");
+    let folder = tempfile::tempdir().unwrap();
+    let printed = process::output_of(settings.command().arg("edge-config").current_dir(folder.path()));
+    assert_eq!(printed, include_str!("../../deploy/caddy-on-demand.Caddyfile"));
+}
+
+async fn on_demand_requests_wait_out_a_restart_of_the_api(db: Kind) {
+    let mut site = Site::start(db, "caddy-on-demand").await;
+    let tenant = site.stack.tenant("shop").await;
+    site.go_live(&tenant, "shop").await;
+    site.stack.api = None;
+    let restart = async {
+        pause(1000).await;
+        site.stack.start_api().await;
+    };
+    let (headers, ()) =
+        tokio::join!(site.edge.curl(SHOP, "/tenant", &["-H", "X-Tenant-Id: forged"]), restart);
+    assert_eq!(headers, format!("x-tenant-id={} x-tenant-slug=shop", tenant.id));
+}
+
+async fn a_caddyfile_gets_the_route_and_gets_it_back_after_a_reload(db: Kind) {
+    let dns = Dns::start().await;
+    let mut edge = Edge::prepare(&dns, "caddy", db).await;
+    // A site on a lower port takes the name `srv0` on some releases.
+    edge.use_caddyfile(&(edge.printed(&[]) + "http://:4000 {\n\trespond plain\n}\n"));
+    edge.restart().await;
+    let site = Site::around(db, dns, edge, Settings::default()).await;
+    let (tenant, edge) = (site.stack.tenant("shop").await, &site.edge);
+    site.go_live(&tenant, "shop").await;
+    crate::edge_folder::assert_tenant_headers(edge, SHOP, &tenant.id, "shop").await;
+
+    let mut socket = edge.socket(SHOP).await;
+    site.go_live(&tenant, "blog").await;
+    assert_eq!(socket.echoes().await, edge.release.keeps_streams());
+
+    // With the patrol put off, only hearing of the reload can bring the route back.
+    let put_off =
+        "UPDATE tasks SET due_at = due_at + 3600000 WHERE kind = 'sync_caddy' AND state = 'waiting'";
+    pause(2000).await;
+    site.stack.sql(put_off).await;
+    edge.reload().await;
+    edge.await_serving(SHOP, true).await;
+    assert_eq!(edge.pebble.orders(), 2);
+}
+
+async fn a_route_from_the_first_release_is_taken_over(db: Kind) {
+    let mut site = Site::start(db, "caddy").await;
+    let tenant = site.stack.tenant("shop").await;
+    site.go_live(&tenant, "shop").await;
+    site.stack.workers.clear();
+    let proxy =
+        json!({ "handle": [{ "handler": "reverse_proxy", "upstreams": [{ "dial": site.edge.upstream }] }] });
+    let old = json!({
+        "@id": "tenantry-domains",
+        "match": [{ "host": [SHOP] }],
+        "handle": [{ "handler": "subroute", "routes": [proxy] }],
+        "terminal": true,
+    });
+    site.edge.admin.send("PATCH", caddy::ROUTES, json!([old])).await.is(200);
+    site.stack.start_worker(&[]).await;
+    until(async || site.edge.curl(SHOP, "/tenant", &[]).await, |headers| headers.contains(&tenant.id)).await;
+    assert_eq!(site.stack.count("held_names").await, 0);
+}
+
 async fn routes_return_after_a_restart_and_are_otherwise_left_alone(db: Kind) {
     let dns = Dns::start().await;
     dns.point("shop").await;
-    let mut edge = Edge::prepare(&dns, "caddy").await;
+    let mut edge = Edge::prepare(&dns, "caddy", db).await;
     edge.config["apps"]["http"]["servers"]["edge"].as_object_mut().unwrap().remove("routes");
     let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
     let claim = stack.tenant("shop").await.add(SHOP).await;
@@ -65,7 +154,7 @@ async fn routes_return_after_a_restart_and_are_otherwise_left_alone(db: Kind) {
     edge.await_serving(SHOP, true).await;
     let reads = edge.reads();
     claim.verify().await;
-    until(async || edge.reads(), |now| *now > reads).await;
+    until(async || edge.reads(), |now| *now > reads + 2).await;
     pause(300).await;
     assert_eq!(edge.writes(), 2);
 }
@@ -73,7 +162,7 @@ async fn routes_return_after_a_restart_and_are_otherwise_left_alone(db: Kind) {
 async fn workers_adding_and_removing_at_once_touch_nothing_else(db: Kind) {
     let dns = Dns::start().await;
     dns.point("*").await;
-    let mut edge = Edge::prepare(&dns, "caddy").await;
+    let mut edge = Edge::prepare(&dns, "caddy", db).await;
     let theirs = [
         json!({ "@id": "theirs", "match": [{ "host": ["own.customer.test"] }], "handle": [{ "handler": "static_response", "body": "own" }] }),
         json!({ "handle": [{ "handler": "static_response", "body": "catch-all" }] }),
@@ -105,7 +194,7 @@ async fn workers_adding_and_removing_at_once_touch_nothing_else(db: Kind) {
 async fn a_live_name_that_the_operator_takes_over_says_so_until_it_is_given_back(db: Kind) {
     let dns = Dns::start().await;
     dns.point("shop").await;
-    let edge = Edge::start(&dns, "caddy").await;
+    let edge = Edge::start(&dns, "caddy", db).await;
     let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
     let claim = stack.tenant("shop").await.add(SHOP).await;
     claim.goes_live().await;
@@ -142,16 +231,20 @@ async fn proxy(at: std::net::SocketAddr, origin: std::net::SocketAddr) -> Served
 }
 
 async fn a_customer_may_keep_a_proxy_in_front(db: Kind) {
+    tokio::join!(behind_a_proxy(db, "caddy"), behind_a_proxy(db, "caddy-folder"));
+}
+
+async fn behind_a_proxy(db: Kind, mode: &'static str) {
     let dns = Dns::start().await;
-    let edge = Edge::start(&dns, "caddy").await;
+    let edge = Edge::start(&dns, mode, db).await;
     let (ours, astray) = (dns.block.at(20, TLS_PORT), dns.block.at(21, TLS_PORT));
     let _proxy = proxy(ours, dns.block.at(EDGE_HOST, TLS_PORT)).await;
     let _plain = proxy(dns.block.at(20, dns::HTTP_PORT), dns.block.at(EDGE_HOST, dns::HTTP_PORT)).await;
     let empty_200 = certificates::TlsServer::start(astray).await;
     empty_200.present(Some(certificates::Authority::new().issue("astray.customer.test", 1)));
     dns.publish(&format!("shop A {}\nastray A {}", ours.ip(), astray.ip())).await;
-    let settings = dns.settings().and(edge.settings()).with("PROXY_NETWORKS", format!("{}/31", ours.ip()));
-    let stack = Stack::start(db, settings).await;
+    let proxies = Settings::default().with("PROXY_NETWORKS", format!("{}/31", ours.ip()));
+    let Site { stack, sync: _sync, edge, dns } = Site::around(db, dns, edge, proxies).await;
     let tenant = stack.tenant("shop").await;
     let (shop, astray) = (tenant.add(SHOP).await, tenant.add("astray.customer.test").await);
     assert!(shop.shows("proxied").await.contains("add a TXT record"));
@@ -168,28 +261,16 @@ async fn a_customer_may_keep_a_proxy_in_front(db: Kind) {
 }
 
 async fn tenantry_itself_is_served_as_the_guide_says(db: Kind) {
-    let guide = include_str!("../../docs/edges.md").replace("accounts.example.com", "accounts.customer.test");
-    let blocks = guide.split("```json").skip(1).map(|block| block.split("```").next().unwrap());
-    let [mut route, mut policy]: [Value; 2] =
-        blocks.map(|block| serde_json::from_str(block).unwrap()).collect::<Vec<_>>().try_into().unwrap();
-    for mode in ["caddy", "caddy-on-demand"] {
+    let served_in = async |mode| {
         let dns = Dns::start().await;
         dns.point("accounts").await;
-        let mut edge = Edge::prepare(&dns, mode).await;
-        let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
-        route["handle"][0]["upstreams"][0]["dial"] = stack.app.config.web.listen.to_string().into();
-        let apps = &mut edge.config["apps"];
-        apps["http"]["servers"]["edge"]["routes"].as_array_mut().unwrap().insert(0, route.clone());
-        if mode == "caddy-on-demand" {
-            let policies = apps["tls"]["automation"]["policies"].as_array_mut().unwrap();
-            policy["issuers"] = policies[0]["issuers"].clone();
-            policies.insert(0, policy.clone());
-        }
+        let mut edge = Edge::prepare(&dns, mode, db).await;
+        let public = Settings::default().with("PUBLIC_URL", "https://accounts.customer.test");
+        edge.use_caddyfile(&edge.printed_with(public.clone(), &[]));
         edge.restart().await;
-        until(
-            async || edge.curl("accounts.customer.test", "/app/login", &[]).await,
-            |page| page.contains("Log in"),
-        )
-        .await;
-    }
+        let site = Site::around(db, dns, edge, public).await;
+        let login = async || site.edge.curl("accounts.customer.test", "/app/login", &[]).await;
+        until(login, |page| page.contains("Log in")).await;
+    };
+    futures::future::join_all(["caddy-folder", "caddy", "caddy-on-demand"].map(served_in)).await;
 }

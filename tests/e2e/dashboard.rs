@@ -37,7 +37,7 @@ async fn log_in(browser: &Browser, email: &str, password: &str) {
 
 async fn from_first_run_to_a_live_domain_without_a_reload(db: Kind) {
     let (dns, telegram) = (Dns::start().await, Telegram::start().await);
-    let edge = Edge::start(&dns, "caddy").await;
+    let edge = Edge::start(&dns, "caddy", db).await;
     let mut stack = Stack::prepare(db, dns.settings().and(edge.settings()).and(telegram.polling())).await;
     let link = setup_link(&mut stack).await;
     stack.start_worker(&[]).await;

@@ -38,6 +38,7 @@ mod dashboard;
 mod diagnosis;
 mod directory;
 mod domains;
+mod edge_folder;
 mod events;
 mod faults;
 mod integrations;

@@ -10,7 +10,7 @@ on_both!(lab: what_one_contract_creates_the_others_read_and_deletion_cleans_up);
 
 async fn what_one_contract_creates_the_others_read_and_deletion_cleans_up(db: Kind) {
     let (dns, telegram) = (Dns::start().await, Telegram::start().await);
-    let edge = Edge::start(&dns, "caddy").await;
+    let edge = Edge::start(&dns, "caddy", db).await;
     let stack = Stack::start(db, dns.settings().and(edge.settings()).and(telegram.settings())).await;
     let (tenant, admin, name) =
         (register(&stack, form("shop")).await, stack.admin().await, "app.customer.test");

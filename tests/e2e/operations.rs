@@ -99,7 +99,7 @@ async fn what_is_old_is_pruned(db: Kind) {
 
 async fn the_doctor_says_what_to_fix(db: Kind) {
     let dns = Dns::start().await;
-    let (mut edge, mut smtp) = (Edge::prepare(&dns, "caddy").await, Smtp::prepare("starttls"));
+    let (mut edge, mut smtp) = (Edge::prepare(&dns, "caddy", db).await, Smtp::prepare("starttls"));
     let mut stack = Stack::start(db, dns.settings().and(edge.settings()).and(smtp.settings())).await;
     let ill = stack.run(&["doctor"], "").await;
     for words in [

@@ -280,6 +280,10 @@ impl Claim {
         self.owner.post(&format!("{}/tls-check", self.path), Value::Null).await
     }
 
+    pub async fn change(&self, body: Value) -> Reply {
+        self.owner.send("PATCH", &self.path, body).await
+    }
+
     pub async fn remove(&self) {
         assert_eq!(self.owner.delete(&self.path).await.data(), json!({ "removed": true }));
     }

@@ -2,6 +2,7 @@
 //! The end-to-end tests and the benchmarks share it, and neither uses all of it.
 #![allow(dead_code, unused_imports)]
 
+pub mod application;
 pub mod browser;
 pub mod caddy;
 pub mod certificates;
@@ -11,9 +12,11 @@ pub mod cloudflare;
 pub mod database;
 pub mod dns;
 pub mod mail;
+pub mod pebble;
 pub mod process;
 pub mod receiver;
 pub mod redis;
+pub mod site;
 pub mod stack;
 pub mod stream;
 pub mod telegram;

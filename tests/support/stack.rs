@@ -7,12 +7,13 @@ use std::process::{Command, Output, Stdio};
 
 use tenantry_shared::config::Config;
 use tenantry_shared::model::Email;
+use tenantry_shared::model::domain::Domain;
 use tenantry_shared::model::user::{Session, User};
-use tenantry_shared::{App, Timestamp, secrets};
+use tenantry_shared::{App, Timestamp, secrets, store};
 
-use super::client::{Client, Tenant};
+use super::client::{Claim, Client, Tenant};
 use super::database::{self, Kind};
-use super::process::Process;
+use super::process::{Process, output_of};
 use super::{Served, await_port, free_port};
 
 pub const SECRET_KEY: &str = "dGVuYW50cnkgdGVzdCBrZXksIG5vdCBhIHNlY3JldCE=";
@@ -128,6 +129,39 @@ impl Stack {
         self.api = None;
         self.api = Some(self.spawn(Settings::default(), &["api"], "api"));
         await_port(self.app.config.web.listen).await;
+    }
+
+    /// Copies the database as it is now, and returns the copy's URL.
+    pub async fn backup(&self) -> String {
+        let Some(url) = self.settings.0.get("DATABASE_URL").filter(|url| url.starts_with("postgres")) else {
+            let file = self.folder().join(format!("{}.db", uuid::Uuid::new_v4()));
+            self.sql(&format!("VACUUM INTO '{}'", file.display())).await;
+            return format!("sqlite:{}", file.display());
+        };
+        let (dump, copy) = (output_of(Command::new("pg_dump").arg(url)), database::new_postgres().await);
+        assert_eq!(run(Command::new("psql").args(["-qo", "/dev/null", &copy]), &dump).await.code, Some(0));
+        copy
+    }
+
+    /// Restarts the API and one worker on another database.
+    pub async fn switch_to(&mut self, database_url: &str) {
+        (self.api, self.workers) = (None, Vec::new());
+        self.settings = self.settings.clone().with("DATABASE_URL", database_url);
+        self.app = App::open(Config::from_values(self.settings.0.clone()).unwrap()).unwrap();
+        self.app.db.migrate().await.unwrap();
+        self.start_api().await;
+        self.start_worker(&[]).await;
+    }
+
+    /// Changes a domain's row, as the passing of time would.
+    pub async fn edit_domain(&self, claim: &Claim, edit: impl FnOnce(&mut Domain)) {
+        let mut tx = self.app.db.begin().await.unwrap();
+        let id = super::text(&claim.added["id"]).parse().unwrap();
+        let mut domain = store::domains::get_locked(&mut tx, id).await.unwrap().unwrap();
+        edit(&mut domain);
+        tx.update(&domain).await.unwrap();
+        tx.update(&domain.schedule).await.unwrap();
+        tx.commit().await.unwrap();
     }
 
     /// Another API process, and its URL.

@@ -3,10 +3,11 @@
 use hickory_proto::rr::RecordType;
 use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS};
+use tenantry_shared::model::edge_status::EdgeStatus;
 use tenantry_shared::model::wording::listed;
 use tenantry_shared::rules::address::is_permitted;
 use tenantry_shared::store::{load, sealed};
-use tenantry_shared::{App, Reason, Result, Timestamp};
+use tenantry_shared::{App, Reason, Result, Timestamp, cases};
 
 use crate::dns::Lane;
 use crate::edge::{caddy, cloudflare};
@@ -28,10 +29,11 @@ pub async fn examine(app: &App) -> Result<Vec<(&'static str, Finding)>> {
     if matches!(findings[0].1, Finding::Fine(_)) {
         findings.push(("key", key(app).await?));
         findings.push(("workers", workers(app).await?));
+        findings.extend(edge_reports(app).await?.into_iter().map(|finding| ("edges", finding)));
     }
     findings.push(("resolver", resolver(app, &survey).await));
     findings.push(("target", target(app, &survey).await));
-    findings.push(("edge", edge(app, &net::service_client(&survey.trust)?).await));
+    findings.extend(edge(app, &net::service_client(&survey.trust)?).await.map(|finding| ("edge", finding)));
     findings.push(("smtp", smtp(app, &survey).await?));
     Ok(findings)
 }
@@ -120,9 +122,27 @@ async fn target(app: &App, survey: &Survey) -> Finding {
     }
 }
 
-async fn edge(app: &App, http: &reqwest::Client) -> Finding {
-    if let Some(client) = cloudflare::Client::new(app, http) {
-        return match client.try_credentials().await {
+async fn edge_reports(app: &App) -> Result<Vec<Finding>> {
+    let (statuses, now) = (cases::edges::statuses(app).await?, Timestamp::now());
+    if statuses.is_empty() && matches!(app.config.edge, Edge::CaddyFolder) {
+        let advice = "none has reported; start `tenantry`, or `tenantry edge-sync` beside each Caddy";
+        return Ok(vec![Finding::Note(advice.into())]);
+    }
+    let finding = |edge: &EdgeStatus| {
+        let said = format!("{} {}", edge.name, edge.summary(now));
+        match edge.health(now).fix() {
+            Some(fix) => Finding::Fault(said, fix),
+            None => Finding::Fine(said),
+        }
+    };
+    Ok(statuses.iter().map(finding).collect())
+}
+
+/// `None` for the folder edge, which reports for itself.
+async fn edge(app: &App, http: &reqwest::Client) -> Option<Finding> {
+    Some(match &app.config.edge {
+        Edge::CaddyFolder => return None,
+        Edge::Cloudflare(_) => match cloudflare::Client::new(app, http)?.try_credentials().await {
             Ok(()) => Finding::Fine("Cloudflare accepts the token for the zone".into()),
             Err(trouble @ cloudflare::Trouble::Unauthorized(_)) => Finding::Fault(
                 trouble.to_string(),
@@ -132,24 +152,22 @@ async fn edge(app: &App, http: &reqwest::Client) -> Finding {
                 trouble.to_string(),
                 "Check that this machine reaches TENANTRY_CLOUDFLARE_API_URL, and try again.",
             ),
-        };
-    }
-    match &app.config.edge {
+        },
         Edge::Caddy(config) => match caddy::Admin::new(http, config).routes().await {
-            Ok(_) => Finding::Fine(format!("Caddy has the server `{}`", config.server)),
+            Ok(snapshot) => Finding::Fine(format!("Caddy has the server `{}`", snapshot.server)),
             Err(trouble) => Finding::Fault(
                 trouble.to_string(),
-                "Start Caddy from deploy/caddy.json, or correct that setting.",
+                "Start Caddy from what `tenantry edge-config` prints, or correct that setting.",
             ),
         },
         Edge::CaddyOnDemand => Finding::Note(format!(
             "Caddy must ask {}/api/caddy/ask, which cannot be seen from here",
-            app.config.web.local_url()
+            app.config.edge_machine.api_url
         )),
-        _ => {
+        Edge::External => {
             Finding::Note("domains are verified and probed only; set TENANTRY_EDGE to provision them".into())
         }
-    }
+    })
 }
 
 async fn smtp(app: &App, survey: &Survey) -> Result<Finding> {

@@ -72,6 +72,9 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     let results = tokio::spawn(async move { own.unchanged.store(&own.app.db, &own.routine).await });
     worker.tasks.spawn(scheduler::run(worker.clone()));
     worker.tasks.spawn(sample_load(worker.clone()));
+    if queues.contains(&Queue::Edge) {
+        worker.tasks.spawn(watch_caddy(worker.clone()));
+    }
     let signals = runner::start(&worker, queues);
     tracing::info!(queues = ?queues.iter().map(Queue::to_string).collect::<Vec<_>>(), "worker started");
 
@@ -95,7 +98,7 @@ async fn open_standing_jobs(app: &App) {
     let edge = match app.config.edge {
         Edge::Caddy(_) => Some(Job::SyncCaddy),
         Edge::Cloudflare(_) => Some(Job::SweepCloudflare),
-        Edge::External | Edge::CaddyOnDemand => None,
+        Edge::External | Edge::CaddyOnDemand | Edge::CaddyFolder => None,
     };
     for job in edge.into_iter().chain([Job::Upkeep]) {
         let open = || async {
@@ -106,6 +109,13 @@ async fn open_standing_jobs(app: &App) {
             tracing::warn!(%cause, "waiting for the database");
             tokio::time::sleep(RESTART_PAUSE).await;
         }
+    }
+}
+
+async fn watch_caddy(worker: Arc<Worker>) {
+    if let Edge::Caddy(caddy) = &worker.app.config.edge {
+        let watching = edge::caddy_watch::run(&worker.app, &worker.survey.trust, &caddy.admin_url);
+        worker.stop.run_until_cancelled(watching).await;
     }
 }
 

@@ -11,6 +11,7 @@ use hyper::body::Bytes;
 use hyper::header::{HeaderMap, RETRY_AFTER};
 use hyper_util::rt::TokioIo;
 use tenantry_shared::config::Network;
+use tenantry_shared::model::wording::root_cause;
 use tenantry_shared::rules::address::is_permitted;
 use tenantry_shared::{Error, Timestamp};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -106,11 +107,6 @@ pub fn service_client(trust: &Trust) -> tenantry_shared::Result<reqwest::Client>
         .connect_timeout(CONNECT_LIMIT)
         .build()
         .map_err(Error::internal)
-}
-
-/// The innermost cause, which says what happened and never holds the URL.
-pub fn root_cause(error: &dyn std::error::Error) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
 }
 
 pub fn describe(error: reqwest::Error) -> String {

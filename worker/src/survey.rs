@@ -11,7 +11,7 @@ use tenantry_shared::model::observation::{End, Failure, Handshake, Observation};
 use tenantry_shared::rules::lifecycle::Occasion;
 use tenantry_shared::rules::{diagnosis, proxy_to_ask};
 use tenantry_shared::{Result, metrics};
-use tokio::time::timeout;
+use tokio::time::{timeout, timeout_at};
 
 use crate::dns::{self, Dns, Lane};
 use crate::net::{self, Target};
@@ -109,18 +109,27 @@ impl Survey {
                 return Handshake::Failed(format!("its address could not be looked up, because {why}"));
             }
         };
+        let limit = if occasion == Occasion::Requested { URGENT_HANDSHAKE_LIMIT } else { HANDSHAKE_LIMIT };
+        self.handshake_at(addresses, &domain.hostname, limit).await
+    }
+
+    /// Shakes hands with our own edge, wherever the name points.
+    pub(crate) async fn handshake_at_edge(&self, domain: &Domain) -> Handshake {
+        let addresses = self.dns.edge_addresses(Lane::Routine).await.addresses;
+        self.handshake_at(addresses, &domain.hostname, URGENT_HANDSHAKE_LIMIT).await
+    }
+
+    async fn handshake_at(&self, addresses: Vec<IpAddr>, name: &str, limit: Duration) -> Handshake {
         let target = match Target::check(addresses, &self.config.network) {
             Ok(target) => target,
             Err(private) => return Handshake::Private(private),
         };
-        let limit = if occasion == Occasion::Requested { URGENT_HANDSHAKE_LIMIT } else { HANDSHAKE_LIMIT };
         let probe = async {
-            let probe = async {
-                self.trust.probe(&domain.hostname, target.connect(self.config.network.tls_port).await?).await
-            };
-            timeout(limit, probe).await.map_err(|_| "the handshake did not finish in time".to_owned())?
+            let deadline = tokio::time::Instant::now() + limit;
+            let stream = target.connect(self.config.network.tls_port).await.map_err(Handshake::Failed)?;
+            timeout_at(deadline, self.trust.probe(name, stream)).await.unwrap_or(Err(Handshake::Stalled))
         };
-        metrics::outside("tls", probe).await.map_or_else(Handshake::Failed, Handshake::Certificate)
+        metrics::outside("tls", probe).await.map_or_else(|failure| failure, Handshake::Certificate)
     }
 
     async fn addresses(&self, domain: &Domain, lane: Lane) -> Result<Vec<IpAddr>, String> {

@@ -177,7 +177,7 @@ impl Session {
                 if lasting { Trouble::Refused(said) } else { Trouble::Passing(said) }
             }
             RequestError::InvalidJson { .. } => Trouble::Passing("its reply was unreadable".into()),
-            other => Trouble::Passing(self.scrub(&crate::net::root_cause(&other))),
+            other => Trouble::Passing(self.scrub(&tenantry_shared::model::wording::root_cause(&other))),
         }
     }
 }

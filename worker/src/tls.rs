@@ -7,11 +7,11 @@ use rustls::client::{Resumption, WebPkiServerVerifier, verify_server_name};
 
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme};
 use tenantry_shared::config::Network;
-use tenantry_shared::model::observation::Certificate;
+use tenantry_shared::model::observation::{Certificate, Handshake};
 use tenantry_shared::model::wording::excerpt;
-use tenantry_shared::{Error, Timestamp};
+use tenantry_shared::{Timestamp, tls};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
@@ -27,15 +27,9 @@ pub struct Trust {
 
 impl Trust {
     pub fn load(network: &Network) -> tenantry_shared::Result<Self> {
-        let provider = Arc::new(tenantry_shared::tls::provider());
-        let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
-        let extra_roots = tenantry_shared::tls::extra_roots(network)?;
-        roots.add_parsable_certificates(extra_roots.clone());
-        let verifier = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider.clone());
-        let verifier = verifier.build().map_err(Error::internal)?;
-        let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
-        let strict =
-            builder.map_err(Error::internal)?.with_webpki_verifier(verifier.clone()).with_no_client_auth();
+        let extra_roots = tls::extra_roots(network)?;
+        let verifier = tls::verifier(network)?;
+        let strict = tls::client_config(verifier.clone())?;
         let mut lenient = strict.clone();
         lenient.dangerous().set_certificate_verifier(Arc::new(JudgeLater(verifier.clone())));
         // A resumed session would show the certificate of the first handshake.
@@ -48,7 +42,7 @@ impl Trust {
     }
 
     pub async fn connect(&self, name: &str, stream: TcpStream) -> Result<TlsStream<TcpStream>, String> {
-        handshake(&self.strict, name, stream).await
+        handshake(&self.strict, name, stream).await.map_err(describe)
     }
 
     /// Accepts any certificate. Send nothing confidential over it.
@@ -57,16 +51,24 @@ impl Trust {
         name: &str,
         stream: TcpStream,
     ) -> Result<TlsStream<TcpStream>, String> {
-        handshake(&self.lenient, name, stream).await
+        handshake(&self.lenient, name, stream).await.map_err(describe)
     }
 
-    pub async fn probe(&self, name: &str, stream: TcpStream) -> Result<Certificate, String> {
-        let stream = self.connect_unverified(name, stream).await?;
+    /// The error is the handshake that brought no certificate.
+    pub async fn probe(&self, name: &str, stream: TcpStream) -> Result<Certificate, Handshake> {
+        match handshake(&self.lenient, name, stream).await {
+            Ok(stream) => self.read_certificate(name, &stream).map_err(Handshake::Failed),
+            Err(Some(rustls::Error::AlertReceived(_))) => Err(Handshake::Declined),
+            Err(error) => Err(Handshake::Failed(describe(error))),
+        }
+    }
+
+    fn read_certificate(&self, name: &str, stream: &TlsStream<TcpStream>) -> Result<Certificate, String> {
         let chain = stream.get_ref().1.peer_certificates().and_then(<[_]>::split_first);
         let (leaf, intermediates) = chain.ok_or("the server sent no certificate")?;
         let (_, parsed) =
             x509_parser::parse_x509_certificate(leaf).map_err(|_| "its certificate is unreadable")?;
-        let name = server_name(name)?;
+        let name = server_name(name).map_err(plainly)?;
         let issuer = parsed.issuer().iter_organization().chain(parsed.issuer().iter_common_name());
         let issuer = issuer.filter_map(|part| part.as_str().ok()).collect::<Vec<_>>().join(" ");
         let alternatives = parsed.subject_alternative_name().ok().flatten();
@@ -91,22 +93,22 @@ impl Trust {
     }
 }
 
-fn server_name(name: &str) -> Result<ServerName<'static>, String> {
-    ServerName::try_from(name.to_owned()).map_err(|cause| cause.to_string())
+fn server_name(name: &str) -> Result<ServerName<'static>, rustls::Error> {
+    ServerName::try_from(name.to_owned()).map_err(|cause| rustls::Error::General(cause.to_string()))
 }
 
+/// The error is `None` if the connection broke.
 async fn handshake(
     config: &Arc<ClientConfig>,
     name: &str,
     stream: TcpStream,
-) -> Result<TlsStream<TcpStream>, String> {
-    TlsConnector::from(config.clone()).connect(server_name(name)?, stream).await.map_err(|cause| match cause
-        .get_ref()
-        .and_then(|inner| inner.downcast_ref())
-    {
-        Some(error) => plainly(rustls::Error::clone(error)),
-        None => "the server closed the connection during the handshake".into(),
-    })
+) -> Result<TlsStream<TcpStream>, Option<rustls::Error>> {
+    let connected = TlsConnector::from(config.clone()).connect(server_name(name)?, stream).await;
+    connected.map_err(|cause| cause.get_ref()?.downcast_ref().cloned())
+}
+
+fn describe(error: Option<rustls::Error>) -> String {
+    error.map_or_else(|| "the server closed the connection during the handshake".into(), plainly)
 }
 
 fn plainly(error: rustls::Error) -> String {

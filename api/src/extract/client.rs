@@ -1,4 +1,4 @@
-//! Where a request came from, for rate limits.
+//! Where a request came from.
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
@@ -6,7 +6,7 @@ use axum::extract::{ConnectInfo, FromRequestParts};
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use ipnet::IpNet;
-use tenantry_shared::rules::address::is_in;
+use tenantry_shared::rules::address::{is_in, is_public};
 
 use crate::Api;
 
@@ -17,12 +17,23 @@ impl FromRequestParts<Api> for ClientIp {
     type Rejection = std::convert::Infallible;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self, Self::Rejection> {
-        let peer = parts
-            .extensions
-            .get::<ConnectInfo<SocketAddr>>()
-            .map_or(Ipv6Addr::UNSPECIFIED.into(), |peer| peer.ip());
-        Ok(Self(client(peer, &parts.headers, &api.app.config.web.trusted_proxies)))
+        Ok(Self(client(peer(parts), &parts.headers, &api.app.config.web.trusted_proxies)))
     }
+}
+
+/// Whether the request came straight from a private address, and not from the internet through a proxy.
+pub struct Insider(pub bool);
+
+impl FromRequestParts<Api> for Insider {
+    type Rejection = std::convert::Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Api) -> Result<Self, Self::Rejection> {
+        Ok(Self(!is_public(peer(parts)) && !parts.headers.contains_key("x-forwarded-for")))
+    }
+}
+
+fn peer(parts: &Parts) -> IpAddr {
+    parts.extensions.get::<ConnectInfo<SocketAddr>>().map_or(Ipv6Addr::UNSPECIFIED.into(), |peer| peer.ip())
 }
 
 /// Walks `X-Forwarded-For` from the right for as long as the hop that reported is a proxy of ours.

@@ -13,7 +13,7 @@ pub mod scope;
 
 pub use auth::{Admin, Auth, Person};
 pub use body::Body;
-pub use client::ClientIp;
+pub use client::{ClientIp, Insider};
 pub use ids::Ids;
 pub use query::Query;
 pub use scope::{Polling, Scope};

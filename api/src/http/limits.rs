@@ -67,6 +67,11 @@ impl Limits {
         Ok(Self { windows: Mutex::default(), redis, redis_failed: Mutex::default() })
     }
 
+    /// For limits that protect this process, and that no setting turns off.
+    pub fn admits(&self, key: &str, rate: Rate) -> bool {
+        self.count_in_memory(key, rate).0 <= rate.count
+    }
+
     fn count_in_memory(&self, key: &str, rate: Rate) -> (u32, Duration) {
         let (mut windows, now) = (self.windows.lock().expect("not poisoned"), Instant::now());
         let mut least = 0;

@@ -1,6 +1,7 @@
 //! What all routes share: the server, middleware and event streams.
 
 pub mod caching;
+pub mod edge_changes;
 pub mod feeds;
 pub mod limits;
 pub mod polls;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::{HeaderValue, Method, header};
+use axum::http::{HeaderValue, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use tenantry_shared::{Reason, metrics, trace};
@@ -62,12 +62,14 @@ async fn respond(api: Api, request: Request, next: Next) -> Response {
     }
     let (status, took) = (response.status().as_u16(), began.elapsed());
     let route = route.as_ref().map_or("(none)", MatchedPath::as_str);
-    if matches!(method, Method::GET | Method::HEAD) && status < 400 {
+    // Edges report every few seconds, which changes nobody's access and is not news.
+    let routine = method.is_safe() || route == crate::operations::feed::REPORT_PATH;
+    if routine && status < 400 {
         tracing::debug!(%method, route, status, ms = took.as_millis(), "request");
     } else {
         tracing::info!(%method, route, status, ms = took.as_millis(), "request");
     }
-    if !method.is_safe() && status < 400 {
+    if !routine && status < 400 {
         api.scopes.forget();
     }
     let known = METHODS.into_iter().find(|known| *known == method.as_str()).unwrap_or("other");

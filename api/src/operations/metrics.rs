@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use secrecy::ExposeSecret;
 use tenantry_shared::rules::access;
-use tenantry_shared::{App, metrics, secrets};
+use tenantry_shared::{App, Result, cases, metrics, secrets};
 use utoipa_axum::routes;
 
 use crate::extract::auth::{bearer, identify};
@@ -33,7 +33,13 @@ async fn of_api(State(api): State<Api>, headers: HeaderMap) -> Reply<Response> {
         access::require_admin(&identify(&api, bearer(&headers)?).await?)?;
     }
     // With the database down, this process's own figures are still worth having.
-    Ok(page(metrics::render(metrics::installation(&mut api.app.db.conn()).await.ok().as_ref())))
+    Ok(page(metrics::render(installation(&api.app).await.ok().as_ref())))
+}
+
+async fn installation(app: &App) -> Result<metrics::Registry> {
+    let mut registry = metrics::installation(&mut app.db.conn()).await?;
+    metrics::add_edges(&mut registry, &cases::edges::statuses(app).await?);
+    Ok(registry)
 }
 
 /// A worker's `/metrics`. It is served only on request, and needs the metrics token if there is one.

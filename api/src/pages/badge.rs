@@ -1,6 +1,7 @@
 //! A word in a coloured pill, and the colour of each state.
 
 use tenantry_shared::model::bot::BotStatus;
+use tenantry_shared::model::edge_status::Health;
 use tenantry_shared::model::invitation::InvitationStatus;
 use tenantry_shared::model::task::TaskState;
 use tenantry_shared::model::tenant::TenantStatus;
@@ -84,5 +85,16 @@ impl From<&TaskState> for Badge {
             TaskState::Cancelled => Tone::Idle,
         };
         Self::new(tone, state)
+    }
+}
+
+impl From<&Health> for Badge {
+    fn from(health: &Health) -> Self {
+        let tone = match health {
+            Health::Current => Tone::Good,
+            Health::Syncing | Health::Lagging => Tone::Wait,
+            Health::Holding | Health::Failing | Health::Silent => Tone::Bad,
+        };
+        Self::new(tone, health)
     }
 }

@@ -5,7 +5,9 @@ use axum::Router;
 use axum::extract::State;
 use axum::response::Response;
 use axum::routing::get;
-use tenantry_shared::cases::{domains, links};
+use tenantry_shared::cases::domains::{self, Routing};
+use tenantry_shared::cases::links;
+use tenantry_shared::model::Hostname;
 use tenantry_shared::model::domain::DomainStatus;
 use tenantry_shared::rules::access::Action;
 use tenantry_shared::{Reason, Timestamp, store};
@@ -17,7 +19,7 @@ use super::phrases::ago;
 use super::shell::Shell;
 use super::timeline::Entry;
 use super::visitor::{Guest, Posted};
-use crate::contracts::tenants::domains::{NewDomain, in_path};
+use crate::contracts::tenants::domains::{DomainChange, NewDomain, in_path};
 use crate::extract::query::Paging;
 use crate::extract::{Ids, Query};
 use crate::{Api, Reply};
@@ -60,12 +62,8 @@ async fn list(State(api): State<Api>, guest: Guest, query: Query<Paging>) -> Rep
 async fn add(State(api): State<Api>, guest: Guest, query: Query<Paging>, posted: Posted) -> Reply<Response> {
     let shell = Shell::within(&api, &guest, "domains");
     let outcome = async {
-        let domain = domains::add(
-            &api.app,
-            guest.1.allow(Action::ManageDomains)?,
-            posted.parse::<NewDomain>()?.claim(&api)?,
-        )
-        .await?;
+        let (tenant, new) = (guest.1.allow(Action::ManageDomains)?, posted.parse::<NewDomain>()?);
+        let (domain, _) = domains::add_routed(&api.app, tenant, new.claim(&api)?, new.routing()?).await?;
         Ok(format!("{}/domains/{}", shell.base(), domain.id))
     };
     let outcome = outcome.await;
@@ -80,6 +78,11 @@ struct Detail<'a> {
     entries: Vec<Entry>,
     /// A set-up link that has just been made, and when it ends.
     shared: Option<(String, Timestamp)>,
+    can_redirect: bool,
+    /// The name's apex or www twin, if the tenant has not added that.
+    missing_twin: Option<Hostname>,
+    /// Names of the tenant's to suggest as a redirect's target.
+    targets: Vec<String>,
 }
 
 async fn detail_page(
@@ -94,7 +97,20 @@ async fn detail_page(
     let events =
         store::events::before(&mut api.app.db.conn(), domain.tenant_id, i64::MAX, RECENT_EVENTS).await?;
     let own = events.iter().filter(|event| event.data["domainId"] == domain.id.to_string());
+    let c = &mut api.app.db.conn();
+    let mut missing_twin = domain.hostname.twin();
+    if let Some(twin) = &missing_twin
+        && store::domains::claim_of(c, domain.tenant_id, twin).await?.is_some()
+    {
+        missing_twin = None;
+    }
+    let mut others = store::domains::current(c, domain.tenant_id, PAGE_SIZE).await?;
+    others.retain(|other| other.id != domain.id && other.redirect_to.is_none() && !other.rival);
+    let subdomain = api.app.config.domains.subdomain(&guest.1.tenant.slug);
     shell.show(&Detail {
+        can_redirect: api.app.config.edge.can_redirect() && shell.may(Action::ManageDomains),
+        missing_twin,
+        targets: others.iter().map(|other| other.hostname.to_string()).chain([subdomain]).collect(),
         shell: &shell,
         view: DomainView::of(&domain, &api.app.config),
         entries: own.take(12).map(Entry::of).collect(),
@@ -106,19 +122,24 @@ async fn show(State(api): State<Api>, guest: Guest, ids: Ids) -> Reply<Response>
     detail_page(&api, &guest, &ids, Shell::within(&api, &guest, "domains"), None).await
 }
 
-#[derive(Clone, Copy, PartialEq, strum::EnumString)]
+#[derive(Clone, Copy, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
 enum Button {
     Share,
     Unshare,
     Remove,
     Check,
+    Redirect,
+    AddTwin,
 }
 
 async fn act(State(api): State<Api>, guest: Guest, ids: Ids, posted: Posted) -> Reply<Response> {
     let (app, shell) = (&api.app, Shell::within(&api, &guest, "domains"));
     let button = posted.button()?;
-    let needs = if button == Button::Remove { Action::ManageDomains } else { Action::CheckDomains };
+    let needs = match button {
+        Button::Remove | Button::Redirect | Button::AddTwin => Action::ManageDomains,
+        Button::Share | Button::Unshare | Button::Check => Action::CheckDomains,
+    };
     let domain = in_path(&api, guest.1.allow(needs)?, &ids).await?;
     let here = format!("{}/domains/{}", shell.base(), domain.id);
     let outcome = match button {
@@ -129,6 +150,18 @@ async fn act(State(api): State<Api>, guest: Guest, ids: Ids, posted: Posted) -> 
         Button::Unshare => links::unshare_domain(app, &domain).await.map(|()| here),
         Button::Remove => domains::remove(app, &domain).await.map(|()| shell.base()),
         Button::Check => domains::check_all(app, &domain).await.map(|()| here),
+        Button::Redirect => {
+            let rerouted = async {
+                // The form leaves an empty field out, and that ends the redirect.
+                let target = posted.parse::<DomainChange>()?.routing()?.redirect_to.flatten();
+                domains::reroute(app, &domain, Routing { redirect_to: Some(target), with_twin: false }).await
+            };
+            rerouted.await.map(|_| here)
+        }
+        Button::AddTwin => {
+            let added = domains::reroute(app, &domain, Routing { redirect_to: None, with_twin: true }).await;
+            added.map(|(domain, twin)| format!("{}/domains/{}", shell.base(), twin.unwrap_or(domain).id))
+        }
     };
     shell
         .after(posted, outcome.map_err(Into::into), |shell| detail_page(&api, &guest, &ids, shell, None))

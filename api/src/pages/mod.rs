@@ -7,6 +7,7 @@ mod card;
 mod chart;
 mod domain_view;
 mod domains;
+mod edges;
 mod entry;
 mod home;
 mod links;
@@ -45,6 +46,7 @@ pub fn routes(api: &Api) -> Router<Api> {
         timeline::routes(),
         settings::routes(),
         operator::routes(),
+        edges::routes(),
     ];
     let dashboard = dashboard.into_iter().fold(Router::new(), Router::merge);
     let guarded =

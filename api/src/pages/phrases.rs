@@ -9,6 +9,8 @@ pub fn sentence(message: &str) -> String {
     let subject = match first {
         "hostname" => "That name",
         "email" => "That",
+        "redirectTo" => "The redirect's target",
+        "www" => "The www redirect",
         "botToken" => "The token",
         "miniAppUrl" | "logoUrl" => "The address",
         "supportEmail" => "The support address",

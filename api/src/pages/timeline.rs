@@ -76,8 +76,8 @@ fn heading(kind: EventKind, has_detail: bool) -> (Tone, Option<&'static str>) {
             (Tone::Good, None)
         }
         TenantCreated | TenantUpdated | TenantSubscribed | RoleGranted | RoleRevoked | MemberRemoved
-        | InvitationSent | InvitationDeclined | InvitationRevoked | DomainAdded | DomainResumed
-        | DomainRemoved | BotAdded | BotRemoved => (Tone::Idle, None),
+        | InvitationSent | InvitationDeclined | InvitationRevoked | DomainAdded | DomainUpdated
+        | DomainResumed | DomainRemoved | BotAdded | BotRemoved => (Tone::Idle, None),
     }
 }
 

@@ -87,6 +87,7 @@ async fn take_over(app: &App, tx: &mut Conn, rival: &Domain, seen: &Observation)
     let mut loser = before.clone();
     let events = lifecycle::lose(&mut loser);
     claims::save(app, tx, &before, &mut loser, events).await?;
+    super::redirects::retarget(tx, loser.tenant_id, &loser.hostname, None).await?;
     Ok(true)
 }
 

@@ -3,11 +3,10 @@
 use serde_json::json;
 
 use super::edge;
-use crate::config::Edge;
-use crate::jobs::Job;
 use crate::model::domain::{Domain, DomainStatus};
 use crate::model::event::EventKind;
 use crate::model::{DomainId, Hostname};
+use crate::rules::orders;
 use crate::store::{Conn, domains};
 use crate::{App, Result, Timestamp};
 
@@ -40,6 +39,8 @@ async fn write(
     mut events: Vec<EventKind>,
 ) -> Result<()> {
     let now = Timestamp::now();
+    orders::review(domain, &app.config, now);
+    edge::recheck_dns_after_a_failure(app, before, domain, now);
     if !domain.is_open() {
         let schedule = &mut domain.schedule;
         (schedule.due_at, schedule.lease, schedule.next_check_at) = (None, None, None);
@@ -62,10 +63,6 @@ async fn write(
         super::mail::about_domain(app, tx, domain, event).await?;
     }
     edge::follow(app, tx, before, domain);
-    // With Caddy, the probe follows the route.
-    if domain.is_active() && !before.is_active() && !matches!(app.config.edge, Edge::Caddy(_)) {
-        tx.enqueue(Job::ProbeTls { domain: domain.id });
-    }
     Ok(())
 }
 
@@ -78,6 +75,7 @@ pub fn announce(tx: &mut Conn, domain: &Domain, event: EventKind) {
         "hostname": domain.hostname,
         "status": domain.status,
         "tlsStatus": domain.tls_status,
+        "redirectTo": domain.redirect_to,
         "problems": domain.problems(),
     });
     tx.emit(event.at(domain.tenant_id, data));

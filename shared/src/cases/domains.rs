@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::{claims, edge, tasks, tenants};
+use super::{claims, edge, redirects, tasks, tenants};
 use crate::jobs::Job;
 use crate::model::domain::{Domain, Mode};
 use crate::model::event::EventKind;
-use crate::model::tenant::Tenant;
+use crate::model::tenant::{Change, Tenant};
 use crate::model::{DomainId, Hostname, TenantId};
 use crate::rules::{lifecycle, schedule};
 use crate::store::{self, Conn, checks};
@@ -45,12 +45,36 @@ pub async fn get(app: &App, tenant: TenantId, id: DomainId) -> Result<Domain> {
 /// A tenant's additions wait for each other here, where waiting holds no connection that others need.
 static TURNS: [tokio::sync::Mutex<()>; 256] = [const { tokio::sync::Mutex::const_new(()) }; 256];
 
+/// Where a domain's visitors go, as a request sets or changes it.
+#[derive(Default)]
+pub struct Routing {
+    /// A host name, as [`crate::model::hostname::normalize`] gives it.
+    pub redirect_to: Change<String>,
+    /// Also claim the name's apex or `www` twin, as a redirect.
+    pub with_twin: bool,
+}
+
 pub async fn add(app: &App, tenant: TenantId, claim: NewClaim) -> Result<Domain> {
+    Ok(add_routed(app, tenant, claim, Routing::default()).await?.0)
+}
+
+/// Returns the domain, and its twin if one was asked for. Either both are added, or neither.
+pub async fn add_routed(
+    app: &App,
+    tenant: TenantId,
+    claim: NewClaim,
+    routing: Routing,
+) -> Result<(Domain, Option<Domain>)> {
     let turn = TURNS[usize::from(tenant.0.as_bytes()[15])].lock().await;
     let began = std::time::Instant::now();
     let mut tx = app.db.begin().await?;
     let tenant = tenants::lock_running(&mut tx, tenant).await?;
-    let domain = insert(app, &mut tx, &tenant, claim).await?;
+    let contest = claim.contest;
+    let domain = insert_redirecting(app, &mut tx, &tenant, claim, routing.redirect_to.flatten()).await?;
+    let twin = match routing.with_twin {
+        true => Some(insert_twin(app, &mut tx, &tenant, &domain, contest).await?),
+        false => None,
+    };
     tx.commit().await?;
     // An addition makes several writes for the worker, which gets only every other turn at SQLite.
     // Resting for as long again keeps a stream of them from outrunning everyone's checks.
@@ -61,11 +85,54 @@ pub async fn add(app: &App, tenant: TenantId, claim: NewClaim) -> Result<Domain>
             drop(turn);
         });
     }
-    Ok(domain)
+    Ok((domain, twin))
+}
+
+/// Returns the domain, and its twin if one was asked for.
+pub async fn reroute(app: &App, domain: &Domain, routing: Routing) -> Result<(Domain, Option<Domain>)> {
+    let mut tx = app.db.begin().await?;
+    let tenant = tenants::lock_running(&mut tx, domain.tenant_id).await?;
+    let current = claims::lock(&mut tx, domain.id, &domain.hostname).await?;
+    let removed = || Reason::DomainNotFound.because("This domain was removed. Add it again to change it.");
+    let mut domain = current.filter(|domain| !domain.is_removed()).ok_or_else(removed)?;
+    if let Some(target) = routing.redirect_to {
+        domain = redirects::set(app, &mut tx, &domain, target).await?;
+    }
+    let twin = match routing.with_twin {
+        true => Some(insert_twin(app, &mut tx, &tenant, &domain, false).await?),
+        false => None,
+    };
+    tx.commit().await?;
+    Ok((domain, twin))
+}
+
+/// The twin redirects to `domain` or, if that redirects, to the same target.
+async fn insert_twin(
+    app: &App,
+    tx: &mut Conn,
+    tenant: &Tenant,
+    domain: &Domain,
+    contest: bool,
+) -> Result<Domain> {
+    let name = &domain.hostname;
+    let complaint = || Error::invalid("www", format!("needs an apex or its www name, and {name} is neither"));
+    let twin = Hostname::parse_custom("www", &name.twin().ok_or_else(complaint)?, &app.config.domains)?;
+    let target = domain.redirect_to.clone().unwrap_or_else(|| name.to_string());
+    insert_redirecting(app, tx, tenant, NewClaim { contest, ..NewClaim::of(twin) }, Some(target)).await
 }
 
 /// The tenant must be locked.
 pub(super) async fn insert(app: &App, tx: &mut Conn, tenant: &Tenant, claim: NewClaim) -> Result<Domain> {
+    insert_redirecting(app, tx, tenant, claim, None).await
+}
+
+async fn insert_redirecting(
+    app: &App,
+    tx: &mut Conn,
+    tenant: &Tenant,
+    claim: NewClaim,
+    redirect_to: Option<String>,
+) -> Result<Domain> {
     let (config, name) = (&app.config, &claim.hostname);
     if claim.mode == Mode::ManagedNs && config.domains.nameservers.is_empty() {
         return Err(Error::invalid(
@@ -85,11 +152,15 @@ pub(super) async fn insert(app: &App, tx: &mut Conn, tenant: &Tenant, claim: New
             "{name} is in use by another tenant. If it is yours, contest it and prove that with a TXT record."
         )));
     }
+    if let Some(target) = &redirect_to {
+        redirects::require_allowed(app, tx, tenant.id, name, target).await?;
+    }
     let now = Timestamp::now();
     let shared = store::domains::note_claim(tx, name.registrable(), tenant.id).await?;
     let mut domain = Domain::new(tenant.id, claim.hostname, claim.mode, config.deadline, now);
     domain.txt_required = shared || claim.require_txt || config.domains.always_require_txt;
     domain.rival = held;
+    domain.redirect_to = redirect_to;
     if !store::domains::has_added(tx, tenant.id, BULK, now - Duration::from_secs(1)).await? {
         checks::enqueue_first(tx, &mut domain, now).await?;
     }
@@ -147,11 +218,18 @@ pub async fn check_all(app: &App, domain: &Domain) -> Result<()> {
 /// Removing a domain twice is no error.
 pub async fn remove(app: &App, domain: &Domain) -> Result<()> {
     let mut tx = app.db.begin().await?;
+    tenants::lock(&mut tx, domain.tenant_id).await?;
     withdraw(app, &mut tx, domain).await?;
     tx.commit().await
 }
 
+/// The tenant must be locked. A name that others redirect to is refused.
 pub(super) async fn withdraw(app: &App, tx: &mut Conn, domain: &Domain) -> Result<()> {
+    redirects::require_no_sources(tx, domain).await?;
+    end_claim(app, tx, domain).await
+}
+
+pub(super) async fn end_claim(app: &App, tx: &mut Conn, domain: &Domain) -> Result<()> {
     let Some(before) = claims::lock(tx, domain.id, &domain.hostname).await? else { return Ok(()) };
     let mut domain = before.clone();
     let events = lifecycle::remove(&mut domain);

@@ -1,22 +1,29 @@
 //! Between domains and the edge: which changes it must hear of, and what it reports back.
 
-use super::{checks, claims};
-use crate::config::Edge;
+use super::{checks, claims, feed, tasks};
+use crate::config::{Edge, OrderTrigger};
 use crate::jobs::Job;
-use crate::model::domain::{Domain, EdgeState};
+use crate::model::domain::{Domain, DomainStatus, EdgeState};
 use crate::model::problem::Problem;
+use crate::model::route::Route;
 use crate::model::{Hostname, TenantId};
-use crate::rules::lifecycle;
-use crate::store::Conn;
+use crate::rules::{lifecycle, orders};
 use crate::store::domains::{self, AtEdge};
+use crate::store::{self, Conn};
 use crate::{App, Result, Timestamp};
 
 /// Asks the worker to make the edge agree with the database about `hostname`.
 pub fn sync(app: &App, tx: &mut Conn, hostname: &Hostname) {
-    match app.config.edge {
-        Edge::Caddy(_) => tx.enqueue(Job::SyncCaddy),
-        Edge::Cloudflare(_) => tx.enqueue(Job::SyncCloudflare { hostname: hostname.clone() }),
-        Edge::External | Edge::CaddyOnDemand => {}
+    if app.config.edge.is_cloudflare() {
+        tx.enqueue(Job::SyncCloudflare { hostname: hostname.clone() });
+    }
+    sync_routes(app, tx);
+}
+
+/// Asks the worker to bring Caddy's route up to date, if the worker writes one. Other edges follow the log of changes.
+pub(super) fn sync_routes(app: &App, tx: &mut Conn) {
+    if let Edge::Caddy(_) = app.config.edge {
+        tx.enqueue(Job::SyncCaddy);
     }
 }
 
@@ -27,20 +34,52 @@ pub(super) fn claimed(app: &App, tx: &mut Conn, domain: &Domain) {
     }
 }
 
+/// Tells the edge of a change to a domain, and starts the probes that the change calls for.
 pub(super) fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Domain) {
-    let matters = if app.config.edge.is_cloudflare() {
-        let state =
-            |domain: &Domain| (domain.is_removed(), domain.generation, domain.rival, domain.dns_verified());
-        !after.rival && state(before) != state(after)
-    } else {
-        (before.at_edge, before.is_active()) != (after.at_edge, after.is_active())
+    let route = |domain: &Domain| {
+        domain.at_edge.then(|| (domain.is_active(), domain.orders_paused, domain.redirect_to.clone()))
     };
-    if matters {
+    if route(before) != route(after) {
+        tx.log_edge_change(&after.hostname);
+        sync_routes(app, tx);
+    }
+    let claim =
+        |domain: &Domain| (domain.is_removed(), domain.generation, domain.rival, domain.dns_verified());
+    if app.config.edge.is_cloudflare() && !after.rival && claim(before) != claim(after) {
         sync(app, tx, &after.hostname);
+    }
+    let activated = after.is_active() && !before.is_active();
+    let arrived = activated || (after.at_edge && !before.at_edge);
+    let probe = match app.config.edge.order_trigger() {
+        None => activated,
+        Some(OrderTrigger::Handshake) => arrived,
+        // An active name's probe follows its route. See `report_route`.
+        Some(OrderTrigger::Reload) => arrived && (!after.is_active() || after.orders_paused),
+    };
+    if probe || (after.at_edge && before.orders_paused != after.orders_paused) {
+        tx.enqueue(Job::ProbeTls { domain: after.id });
     }
 }
 
-/// After a tenant is stopped, started or deleted.
+/// The cause of a failing order may be in DNS, where an active domain is not due a check for hours.
+pub(super) fn recheck_dns_after_a_failure(app: &App, before: &Domain, after: &mut Domain, now: Timestamp) {
+    let failing = (before.tls.problem.is_none() && after.tls.problem.is_some())
+        || after.tls.orders.failures > before.tls.orders.failures;
+    if failing && app.config.edge.order_trigger().is_some() && after.schedule.lease.is_none() {
+        after.schedule.due_at = Some(now);
+        after.schedule.next_check_at = Some(now);
+    }
+}
+
+/// After a change to the tenant that bears on the routes of all its names: its status or its slug.
+pub(super) async fn log_tenant(tx: &mut Conn, tenant: TenantId) -> Result<()> {
+    for key in store::feed::keys_of(tx, tenant).await? {
+        tx.log_edge_change(&key);
+    }
+    Ok(())
+}
+
+/// After a tenant is stopped or started.
 pub(super) async fn sync_tenant(app: &App, tx: &mut Conn, tenant: TenantId) -> Result<()> {
     domains::forget_provisioning(tx, tenant).await?;
     for domain in domains::current(tx, tenant, i64::MAX).await? {
@@ -76,6 +115,17 @@ pub async fn report_route(app: &App, name: &AtEdge, problem: Option<Problem>) ->
     tx.commit().await
 }
 
+/// Records that Caddy has finished with its order for a name in its route, and has no certificate.
+pub async fn report_failed_order(app: &App, domain: &Domain) -> Result<()> {
+    let fail = |domain: &mut Domain, now| {
+        if !domain.orders_paused && orders::certificate_end(domain, now).is_none() {
+            orders::failed(&mut domain.tls.orders, now);
+        }
+        Vec::new()
+    };
+    checks::amend(app, domain, fail).await.map(drop)
+}
+
 /// What an on-demand edge wants to know about a name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -85,15 +135,28 @@ pub enum Purpose {
     Traffic,
 }
 
-pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> {
-    let c = &mut app.db.conn();
-    if let Some(label) = app.config.domains.subdomain_label(name) {
-        return Ok(crate::store::tenants::by_subdomain(c, label)
-            .await?
-            .is_some_and(|tenant| super::tenants::require_running(&tenant).is_ok()));
+impl Purpose {
+    pub fn is_allowed_by(self, route: &Route) -> bool {
+        match self {
+            Self::Certificate => !route.orders_paused,
+            Self::Traffic => route.takes_visitors(),
+        }
     }
-    Ok(domains::holder(c, name).await?.is_some_and(|(domain, tenant)| {
-        let wanted = domain.is_active() || (domain.at_edge && purpose == Purpose::Certificate);
-        wanted && !tenant.status.is_stopped()
-    }))
+}
+
+pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> {
+    Ok(feed::route_of(app, name).await?.is_some_and(|route| purpose.is_allowed_by(&route)))
+}
+
+/// The claim that a handshake for `name` may be the first sign of.
+pub async fn waiting_claim(app: &App, name: &str) -> Result<Option<Domain>> {
+    let holder = domains::holder(&mut app.db.conn(), name).await?;
+    let waiting = holder
+        .filter(|(domain, tenant)| domain.status == DomainStatus::Pending && !tenant.status.is_stopped());
+    Ok(waiting.map(|(domain, _)| domain))
+}
+
+/// Checks a waiting claim's DNS, and waits a few seconds for the result.
+pub async fn check_for_visitor(app: &App, claim: &Domain) -> Result<()> {
+    tasks::commit_and_await(app, app.db.begin().await?, Job::VerifyDomain { domain: claim.id }).await
 }

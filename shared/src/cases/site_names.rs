@@ -1,7 +1,7 @@
 //! All the names that a tenant's site has, platform subdomains included, and which is the primary one.
 
 use super::domains::{self, NewClaim};
-use super::tenants;
+use super::{edge, redirects, tenants};
 use crate::model::domain::Domain;
 use crate::model::event::EventKind;
 use crate::model::tenant::{Subdomain, Tenant};
@@ -138,6 +138,12 @@ pub async fn change_slug(app: &App, tenant: TenantId, slug: Slug) -> Result<(Slu
         tx.update(&renamed).await
     };
     stored.await.map_err(|error| error.on_duplicate(|| tenants::taken(&renamed.label)))?;
+    let config = &app.config.domains;
+    redirects::retarget(&mut tx, tenant.id, &config.subdomain(&old), Some(config.subdomain(&tenant.slug)))
+        .await?;
+    tx.log_edge_change(&old);
+    edge::log_tenant(&mut tx, tenant.id).await?;
+    edge::sync_routes(app, &mut tx);
     // Their menu buttons lead to the old name.
     for bot in
         store::bots::of_tenant(&mut tx, tenant.id).await?.iter().filter(|bot| bot.mini_app_url.is_none())

@@ -107,6 +107,7 @@ pub(super) async fn add_subdomain(
     require_unreserved(app, &label)?;
     let subdomain = Subdomain { id: DomainId::generate(), tenant_id, label, created_at: Timestamp::now() };
     tx.insert(&subdomain).await.map_err(|error| error.on_duplicate(|| taken(&subdomain.label)))?;
+    tx.log_edge_change(&subdomain.label);
     Ok(subdomain)
 }
 
@@ -157,7 +158,10 @@ pub async fn set_status(
     if let Some(event) = tenant_lifecycle::moderate(&mut tenant, status, reason, Timestamp::now())? {
         save(&mut tx, &mut tenant, event).await?;
     }
-    if was.is_stopped() != status.is_stopped() {
+    if was.has_subdomains_served() != status.has_subdomains_served()
+        || was.is_stopped() != status.is_stopped()
+    {
+        edge::log_tenant(&mut tx, id).await?;
         edge::sync_tenant(app, &mut tx, id).await?;
     }
     tx.commit().await?;
@@ -181,10 +185,11 @@ pub async fn delete(app: &App, id: TenantId) -> Result<()> {
             "Cannot delete a tenant with active users. It has {active}; deactivate them first."
         )));
     }
+    edge::log_tenant(&mut tx, id).await?;
     let mut claims = store::domains::current(&mut tx, id, i64::MAX).await?;
     claims.sort_by(|a, b| a.registrable.cmp(&b.registrable));
     for domain in &claims {
-        super::domains::withdraw(app, &mut tx, domain).await?;
+        super::domains::end_claim(app, &mut tx, domain).await?;
     }
     super::bots::dismiss_all(app, &mut tx, &[id]).await?;
     tx.delete(&tenant).await?;

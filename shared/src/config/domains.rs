@@ -1,14 +1,13 @@
-//! Settings for custom domains: where they should point, how we look, and which edge serves them.
+//! Settings for custom domains: where they should point, and how we look.
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
-use secrecy::SecretString;
 
+use super::Web;
 use super::reader::{self, Reader};
-use super::{Rate, Web};
 
 /// Cloudflare's published proxy ranges.
 const CLOUDFLARE_NETWORKS: &str = "173.245.48.0/20,103.21.244.0/22,103.22.200.0/22,103.31.4.0/22,\
@@ -108,76 +107,5 @@ impl Network {
             allowed: r.list("TENANTRY_ALLOW_NETWORKS", "10.0.0.0/8", reader::network),
             proxies: r.or("TENANTRY_PROXY_NETWORKS", CLOUDFLARE_NETWORKS, reader::list_of(reader::network)),
         }
-    }
-}
-
-pub enum Edge {
-    External,
-    Caddy(Caddy),
-    CaddyOnDemand,
-    Cloudflare(Cloudflare),
-}
-
-pub struct Caddy {
-    pub admin_url: String,
-    pub server: String,
-    pub upstream: String,
-}
-
-pub struct Cloudflare {
-    pub api_url: String,
-    pub token: SecretString,
-    pub zone_id: String,
-    pub calls: Rate,
-    pub orders: Rate,
-}
-
-impl Edge {
-    pub(super) fn read(r: &mut Reader) -> Self {
-        let kinds = ["external", "caddy", "caddy-on-demand", "cloudflare"].map(|name| (name, name));
-        let kind = r.or("TENANTRY_EDGE", "external", reader::one_of(&kinds));
-        // Every edge's settings are read, so that none counts as unknown; only the chosen edge's are required.
-        let mut setting = |edge: &str,
-                           name: &str,
-                           example: &str,
-                           parse: fn(&str) -> reader::Parsed<String>| {
-            let because = format!("TENANTRY_EDGE={edge}");
-            if kind == edge { r.need(name, example, &because, parse) } else { r.get(name, example, parse) }
-                .unwrap_or_default()
-        };
-        let upstream = setting("caddy", "TENANTRY_UPSTREAM", "127.0.0.1:8080", reader::host_and_port);
-        let token = setting("cloudflare", "TENANTRY_CLOUDFLARE_API_TOKEN", "your-api-token", reader::word);
-        let zone_id = setting(
-            "cloudflare",
-            "TENANTRY_CLOUDFLARE_ZONE_ID",
-            "0123456789abcdef0123456789abcdef",
-            reader::word,
-        );
-        let caddy = Caddy {
-            admin_url: r.or("TENANTRY_CADDY_ADMIN_URL", "http://127.0.0.1:2019", reader::base_url),
-            server: r.or("TENANTRY_CADDY_SERVER", "edge", reader::word),
-            upstream,
-        };
-        let cloudflare = Cloudflare {
-            api_url: r.or(
-                "TENANTRY_CLOUDFLARE_API_URL",
-                "https://api.cloudflare.com/client/v4",
-                reader::base_url,
-            ),
-            calls: r.or("TENANTRY_CLOUDFLARE_CALL_LIMIT", "1200/5m", reader::rate),
-            orders: r.or("TENANTRY_CLOUDFLARE_ORDER_LIMIT", "15/1m", reader::rate),
-            token: token.into(),
-            zone_id,
-        };
-        match kind {
-            "caddy" => Self::Caddy(caddy),
-            "caddy-on-demand" => Self::CaddyOnDemand,
-            "cloudflare" => Self::Cloudflare(cloudflare),
-            _ => Self::External,
-        }
-    }
-
-    pub fn is_cloudflare(&self) -> bool {
-        matches!(self, Self::Cloudflare(_))
     }
 }

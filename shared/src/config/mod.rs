@@ -1,6 +1,7 @@
 //! Settings, from the environment and `.env`. docs/settings.md explains each one.
 
 mod domains;
+mod edge;
 mod env_file;
 mod reader;
 mod services;
@@ -10,7 +11,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub use domains::{Caddy, Cloudflare, Domains, Edge, Network};
+pub use domains::{Domains, Network};
+pub use edge::{Caddy, Cloudflare, DEFAULT_CADDY_SERVER, Edge, EdgeMachine, OrderTrigger};
 use reader::{Parsed, Reader};
 use secrecy::SecretString;
 pub use services::{Mail, Telegram};
@@ -51,6 +53,7 @@ pub struct Config {
     pub domains: Domains,
     pub network: Network,
     pub edge: Edge,
+    pub edge_machine: EdgeMachine,
     pub mail: Mail,
     pub telegram: Telegram,
     /// Names in the environment that start with `TENANTRY_` and are not settings.
@@ -83,6 +86,7 @@ impl Config {
         let key_example = "<what `openssl rand -base64 32` prints>";
         let web = Web::read(r);
         let domains = Domains::read(r, &web);
+        let edge_machine = EdgeMachine::read(r, &data_dir, &web);
         Self {
             database: database.unwrap_or_else(|| Database::Sqlite(data_dir.join("tenantry.db"))),
             database_connections: r.or("TENANTRY_DATABASE_CONNECTIONS", "10", reader::number(2..=500)),
@@ -103,7 +107,8 @@ impl Config {
                 tokens: r.or("TENANTRY_KEEP_TOKENS", "30d", reader::duration),
             },
             network: Network::read(r),
-            edge: Edge::read(r),
+            edge: Edge::read(r, &edge_machine),
+            edge_machine,
             mail: Mail::read(r, &domains),
             telegram: Telegram::read(r, &web),
             unknown_settings: r.unknown(),
@@ -122,7 +127,7 @@ impl Config {
             ),
             (
                 matches!(self.edge, Edge::External),
-                "Domains are verified and probed, but not provisioned: set TENANTRY_EDGE to caddy, caddy-on-demand or cloudflare.",
+                "Domains are verified and probed, but not provisioned: set TENANTRY_EDGE to caddy-folder, caddy, caddy-on-demand or cloudflare.",
             ),
             (
                 self.domains.base == "localhost",

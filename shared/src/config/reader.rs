@@ -52,10 +52,15 @@ impl Reader {
         because: &str,
         parse: impl Fn(&str) -> Parsed<T>,
     ) -> Option<T> {
+        self.require(name, example, because);
+        self.get(name, example, parse)
+    }
+
+    /// Complains if the setting is absent, without reading it.
+    pub fn require(&mut self, name: &str, example: &str, because: &str) {
         if self.values.get(name).is_none_or(|text| text.trim().is_empty()) {
             self.complaints.push(format!("{name} is required with {because}. Example: {name}={example}"));
         }
-        self.get(name, example, parse)
     }
 
     /// Names that look like ours but are not: most likely typing mistakes.

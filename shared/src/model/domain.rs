@@ -49,6 +49,10 @@ record! {
         contested: bool,
         /// Caddy should have a certificate for the name.
         at_edge: bool,
+        /// Caddy must not order one at present. [`crate::rules::orders`] decides.
+        orders_paused: bool,
+        /// Another of the tenant's names, to which visitors are sent.
+        redirect_to: Option<String>,
         /// When Caddy was seen to have the route.
         provisioned_at: Option<Timestamp>,
         /// Rises when the claim ends or starts over, which voids the checks that are under way.
@@ -87,6 +91,8 @@ pub struct DnsState {
     /// Stays true once the token has been seen, so the record may be deleted afterwards.
     pub token_proven: bool,
     pub proxied: bool,
+    /// The name's CAA records are certain to stop our certificate authority.
+    pub caa_refuses: bool,
     pub zone: Option<String>,
     pub nameservers: Vec<String>,
     pub via_resolver: bool,
@@ -123,6 +129,27 @@ pub struct TlsState {
     /// When a faulty certificate, rather than none, was first seen.
     pub faulty_since: Option<Timestamp>,
     pub alerted: bool,
+    pub orders: Orders,
+}
+
+/// How Caddy's orders for the name's certificate have gone.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Orders {
+    /// The end of the last certificate that our own edge presented, whether we trust it or not.
+    pub certificate_ends: Option<Timestamp>,
+    /// When the order that is under way was first noticed.
+    pub began_at: Option<Timestamp>,
+    /// DNS is such that an order would fail.
+    pub doomed: bool,
+    /// In a row.
+    pub failures: u32,
+    /// The latest of them, oldest first.
+    pub failed_at: Vec<Timestamp>,
+    /// No order is allowed before this.
+    pub retry_at: Option<Timestamp>,
+    /// When the last pause ended.
+    pub resumed_at: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -178,6 +205,8 @@ impl Domain {
             rival: false,
             contested: false,
             at_edge: false,
+            orders_paused: false,
+            redirect_to: None,
             provisioned_at: None,
             generation: 1,
             dns: DnsState::default(),
@@ -243,11 +272,31 @@ impl Domain {
             && self.tls.trouble_since.is_none()
     }
 
+    /// While orders are paused, the pause is why there is no certificate.
+    fn tls_problem(&self) -> Option<Problem> {
+        let Orders { doomed, retry_at, failed_at, .. } = &self.tls.orders;
+        match retry_at.zip(failed_at.last()).filter(|_| self.orders_paused && !doomed) {
+            Some((retry, failure)) => Some(Code::TlsUnreachable.saw(
+                format!(
+                    "Our edge's order of a certificate for {} had failed by {}. The certificate authority limits failures, so the next order is at {}.",
+                    self.hostname,
+                    failure.readable(),
+                    retry.readable()
+                ),
+                "Checking now orders it sooner, up to twice an hour. If your DNS records are right, tell the platform's support: the reason is in the edge's log.",
+            )),
+            // The DNS problem that rules an order out says what to do.
+            None if self.orders_paused => self.tls.problem.clone().filter(|problem| problem.code != Code::TlsUnreachable),
+            None => self.tls.problem.clone(),
+        }
+    }
+
     /// Everything in the way, the first thing to mend first.
     pub fn problems(&self) -> Vec<Problem> {
         let edge_first = self.edge.problem.iter().filter(|problem| problem.code != Code::EdgePending);
         let edge_last = self.edge.problem.iter().filter(|problem| problem.code == Code::EdgePending);
-        let found = edge_first.chain(&self.dns.problems).chain(&self.tls.problem).chain(edge_last);
+        let tls = self.tls_problem();
+        let found = edge_first.chain(&self.dns.problems).chain(&tls).chain(edge_last);
         let mut problems: Vec<_> = found.cloned().collect();
         if self.contested {
             problems.push(Code::OwnershipContested.saw(

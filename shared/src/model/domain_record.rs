@@ -30,6 +30,8 @@ pub struct DomainRecord {
     pub owned: bool,
     /// This claim contests another tenant's.
     pub contest: bool,
+    /// Another of the tenant's names. While that is active, visitors get a 308 to it.
+    pub redirect_to: Option<String>,
     pub records: Vec<DnsRecord>,
     pub problems: Vec<Problem>,
     pub dns: DnsFacts,
@@ -86,6 +88,7 @@ impl DomainRecord {
             routed: dns.routed,
             owned: domain.owned_at.is_some(),
             contest: domain.rival,
+            redirect_to: domain.redirect_to.clone(),
             records: advice.all(),
             problems: domain.problems(),
             dns: DnsFacts {

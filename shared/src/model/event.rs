@@ -21,6 +21,7 @@ pub enum EventKind {
     InvitationRevoked,
     MailFailed,
     DomainAdded,
+    DomainUpdated,
     DomainDiagnosed,
     DomainOwned,
     DomainActive,

@@ -59,6 +59,16 @@ impl Hostname {
         self.registrable() == self.0
     }
 
+    /// `www.` in front of an apex, or the apex of a `www.` name.
+    pub fn twin(&self) -> Option<Self> {
+        let apex = self.registrable();
+        match self.0.strip_suffix(apex) {
+            Some("") => Some(Self(format!("www.{apex}"))),
+            Some("www.") => Some(Self(apex.to_owned())),
+            _ => None,
+        }
+    }
+
     /// The name in its own script.
     pub fn readable(&self) -> String {
         idna::domain_to_unicode(&self.0).0

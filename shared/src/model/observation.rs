@@ -95,8 +95,12 @@ pub struct HolderProof {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Handshake {
     Certificate(Certificate),
-    /// No certificate came: no address, no connection, an alert or a time-out.
+    /// There was no address or no connection, or the server broke off.
     Failed(String),
+    /// The server answered that it has no certificate for the name.
+    Declined,
+    /// The server took the connection, and did not finish the handshake in time.
+    Stalled,
     Private(IpAddr),
 }
 

@@ -27,6 +27,11 @@ impl TenantStatus {
     pub fn is_stopped(self) -> bool {
         matches!(self, Self::Suspended | Self::Cancelled)
     }
+
+    /// Anyone can register under any address, so an unverified tenant's are not.
+    pub fn has_subdomains_served(self) -> bool {
+        !self.is_stopped() && self != Self::PendingEmailVerification
+    }
 }
 
 record! {

@@ -15,3 +15,8 @@ pub fn listed<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
         last => last.unwrap_or_default(),
     }
 }
+
+/// The innermost cause, which says what happened and never holds a URL.
+pub fn root_cause(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), root_cause)
+}

@@ -12,18 +12,36 @@ const KNOWN_TAGS: &[&str] =
 /// The ways an edge proves control without write access to the customer's DNS.
 const OUR_METHODS: &[&str] = &["http-01", "tls-alpn-01"];
 
+fn unknown_critical(set: &CaaSet) -> Option<&Caa> {
+    let is_known = |record: &Caa| KNOWN_TAGS.iter().any(|tag| record.tag.eq_ignore_ascii_case(tag));
+    set.records.iter().find(|record| record.critical && !is_known(record))
+}
+
+fn issue_records(set: &CaaSet) -> Vec<&Caa> {
+    set.records.iter().filter(|record| record.tag.eq_ignore_ascii_case("issue")).collect()
+}
+
+/// Whether an order is certain to fail. A record that pins an account may well pin ours, unless the
+/// operator has said which that is.
+pub fn refuses(set: &CaaSet, config: &Domains) -> bool {
+    let may_be_ours = |account: &str| config.caa_account.as_deref().is_none_or(|ours| ours == account);
+    let issue = issue_records(set);
+    let shut_out = !issue.iter().any(|record| permits(&record.value, config, may_be_ours));
+    unknown_critical(set).is_some() || (shut_out && !issue.is_empty() && !config.caa_issuers.is_empty())
+}
+
 pub fn problem(set: &CaaSet, advice: &Advice, config: &Domains) -> Option<Problem> {
     let owner = &set.owner;
-    let is = |record: &Caa, tag: &str| record.tag.eq_ignore_ascii_case(tag);
-    if let Some(odd) = set.records.iter().find(|r| r.critical && !KNOWN_TAGS.iter().any(|tag| is(r, tag))) {
+    if let Some(odd) = unknown_critical(set) {
         return Some(Code::CaaForbids.saw(
             format!("{owner} has a critical CAA record with the unknown tag \"{}\", which stops every certificate authority.", odd.tag),
             format!("Delete that CAA record at {owner}."),
         ));
     }
-    let issue: Vec<_> = set.records.iter().filter(|record| is(record, "issue")).collect();
+    let issue = issue_records(set);
+    let is_ours = |account: &str| config.caa_account.as_deref() == Some(account);
     let ours = config.caa_issuers.first()?;
-    if issue.is_empty() || issue.iter().any(|record| permits(&record.value, config)) {
+    if issue.is_empty() || issue.iter().any(|record| permits(&record.value, config, is_ours)) {
         return None;
     }
     let message = format!(
@@ -44,11 +62,11 @@ pub fn problem(set: &CaaSet, advice: &Advice, config: &Domains) -> Option<Proble
     })
 }
 
-fn permits(value: &str, config: &Domains) -> bool {
+fn permits(value: &str, config: &Domains, account_fits: impl Fn(&str) -> bool) -> bool {
     let mut parts = value.split(';').map(str::trim);
     let issuer = parts.next().unwrap_or_default();
     let parameter_fits = |(name, value): (&str, &str)| match name.trim().to_ascii_lowercase().as_str() {
-        "accounturi" => config.caa_account.as_deref() == Some(value.trim()),
+        "accounturi" => account_fits(value.trim()),
         "validationmethods" => value.split(',').any(|method| OUR_METHODS.contains(&method.trim())),
         _ => true,
     };

@@ -12,12 +12,17 @@ const MAX_WARNING: Duration = Duration::from_hours(14 * 24);
 const RENEW: &str = "Check that the name still points to us, and that no CAA record shuts out our certificate authority. If both are right, tell the platform's support.";
 
 pub fn problem(name: &str, handshake: &Handshake, now: Timestamp) -> Option<Problem> {
-    match handshake {
-        Handshake::Certificate(certificate) => fault(name, certificate, now),
-        Handshake::Failed(why) => Some(Code::TlsUnreachable.saw(
+    let unreachable = |why: &str| {
+        Some(Code::TlsUnreachable.saw(
             format!("We got no certificate from {name}: {why}."),
             "A new certificate usually takes under a minute. If this lasts and your DNS records are right, tell the platform's support.",
-        )),
+        ))
+    };
+    match handshake {
+        Handshake::Certificate(certificate) => fault(name, certificate, now),
+        Handshake::Failed(why) => unreachable(why),
+        Handshake::Declined => unreachable("the server has no certificate for the name yet"),
+        Handshake::Stalled => unreachable("the handshake did not finish in time"),
         Handshake::Private(address) => Some(Code::PrivateAddress.saw(
             format!("{name} leads to {address}, which is not a public address, so we did not connect."),
             "Point the name at the platform's public address. If that address is the platform's own, its operator must list it in TENANTRY_ALLOW_NETWORKS.",

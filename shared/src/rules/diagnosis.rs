@@ -56,7 +56,12 @@ pub fn diagnose(domain: &Domain, seen: &Observation, config: &Config) -> Verdict
         problems.extend(holder_keeps_it(seen, &advice));
     }
     problems.extend(seen.caa.as_ref().and_then(|set| caa::problem(set, &advice, &config.domains)));
-    Verdict { routed, dns: DnsState { problems, ..domain.dns } }
+    let caa_refuses = match &seen.caa {
+        Some(set) => caa::refuses(set, &config.domains),
+        // With no answer about the name, the absence of CAA records says nothing either.
+        None => routed.is_none() && domain.dns.caa_refuses,
+    };
+    Verdict { routed, dns: DnsState { problems, caa_refuses, ..domain.dns } }
 }
 
 /// Stands for everything that a routine check sees, and everything of ours that bears on its meaning.

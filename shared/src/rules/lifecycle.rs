@@ -1,7 +1,7 @@
 //! Every transition of a domain. Each function changes the row in memory and returns what happened.
 
-use super::certificate;
 use super::diagnosis::Verdict;
+use super::{certificate, orders};
 use crate::Timestamp;
 use crate::config::Config;
 use crate::model::domain::{DnsState, Domain, DomainStatus, EdgeState, TlsState, TlsStatus};
@@ -26,6 +26,9 @@ pub fn dns_checked(
     config: &Config,
     now: Timestamp,
 ) -> Vec<EventKind> {
+    if occasion == Occasion::Requested {
+        orders::hasten(&mut domain.tls.orders);
+    }
     match domain.status {
         DomainStatus::Pending => {
             domain.dns = DnsState { routed: verdict.routed == Some(true), ..verdict.dns };
@@ -111,6 +114,10 @@ pub fn probed(
     config: &Config,
     now: Timestamp,
 ) -> Vec<EventKind> {
+    orders::probed(domain, handshake, config, now);
+    if occasion == Occasion::Requested {
+        orders::hasten(&mut domain.tls.orders);
+    }
     if !domain.is_active() {
         return Vec::new();
     }
@@ -207,6 +214,9 @@ pub fn route_reported(
     now: Timestamp,
 ) -> Vec<EventKind> {
     domain.provisioned_at = problem.is_none().then_some(now);
+    if problem.is_none() && orders::certificate_end(domain, now).is_none() {
+        domain.tls.orders.began_at = Some(now);
+    }
     edge_reported(domain, EdgeState { problem, ..EdgeState::default() }, config, now)
 }
 
@@ -233,6 +243,7 @@ pub fn remove(domain: &mut Domain) -> Vec<EventKind> {
     domain.tls_status = TlsStatus::Expired;
     domain.generation += 1;
     (domain.at_edge, domain.contested) = (false, false);
+    domain.redirect_to = None;
     (domain.deadline_at, domain.provisioned_at, domain.owned_at) = (None, None, None);
     (domain.dns, domain.tls, domain.edge) = (DnsState::default(), TlsState::default(), EdgeState::default());
     vec![EventKind::DomainRemoved]

@@ -67,7 +67,10 @@ pub fn needs_deep_look(domain: &Domain, config: &Domains, now: Timestamp) -> boo
 
 /// `None` once the certificate is good; the next DNS recheck then brings the next probe.
 pub fn probe_gap(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Duration> {
-    let since = domain.tls.trouble_since?;
+    // A pending claim is at the edge only behind a proxy, which needs the edge's certificate first.
+    let behind_proxy = !domain.is_active() && domain.at_edge && domain.tls.orders.certificate_ends.is_none();
+    let waiting_since = domain.tls.trouble_since.or(domain.owned_at.filter(|_| behind_proxy))?;
+    let since = waiting_since.max(domain.tls.orders.resumed_at.unwrap_or(waiting_since));
     let shortest = if domain.tls.first_issued_at.is_some() { MIN_GAP } else { MIN_PROBE_GAP };
     let gap = (now.since(since) / AGE_PER_PROBE_GAP).max(shortest).min(longest_gap(domain, since, now));
     Some(gap.min(config.recheck_interval))

@@ -18,6 +18,7 @@ pub(super) enum Link {
 pub struct Conn {
     pub(super) link: Link,
     events: Vec<NewEvent>,
+    edge_changes: Vec<String>,
     jobs: Vec<Job>,
 }
 
@@ -25,7 +26,7 @@ pub(super) type Params<'a> = &'a [&'a dyn Param];
 
 impl Conn {
     pub(super) fn new(link: Link) -> Self {
-        Self { link, events: Vec::new(), jobs: Vec::new() }
+        Self { link, events: Vec::new(), edge_changes: Vec::new(), jobs: Vec::new() }
     }
 
     /// Adds an event to the timeline when this transaction commits.
@@ -38,6 +39,12 @@ impl Conn {
         self.events.retain(|event| event.tenant_id != tenant);
     }
 
+    /// Tells the edges, when this transaction commits, that a name's route may have changed.
+    /// `key` is a custom domain, or a subdomain's label.
+    pub fn log_edge_change(&mut self, key: &str) {
+        self.edge_changes.push(key.to_owned());
+    }
+
     /// Enqueues a job when this transaction commits. If the same job is already open, it runs again
     /// now, and its deadline starts over.
     pub fn enqueue(&mut self, job: Job) {
@@ -48,8 +55,8 @@ impl Conn {
         self.commit_with_tickets().await.map(drop)
     }
 
-    /// Events and jobs are written last and in a fixed order. They lock rows that many transactions
-    /// share, and this way those locks are brief and cannot form a cycle.
+    /// Events, jobs and edge changes are written last and in a fixed order. They lock rows that many
+    /// transactions share, and this way those locks are brief and cannot form a cycle.
     pub async fn commit_with_tickets(mut self) -> Result<Vec<(Job, tasks::Ticket)>> {
         let mut events = std::mem::take(&mut self.events);
         events.sort_by_key(|event| event.tenant_id);
@@ -64,6 +71,13 @@ impl Conn {
         for job in jobs {
             let ticket = tasks::open(&mut self, &job).await?;
             tickets.push((job, ticket));
+        }
+        // Last of all, because this lock is the whole installation's.
+        let mut keys = std::mem::take(&mut self.edge_changes);
+        keys.sort();
+        keys.dedup();
+        if !keys.is_empty() {
+            super::feed::append(&mut self, &keys).await?;
         }
         match self.link {
             Link::Sqlite(tx) => tx.commit().await?,

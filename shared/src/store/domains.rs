@@ -1,4 +1,5 @@
 use super::Conn;
+use super::feed::Routed;
 use crate::model::domain::Domain;
 use crate::model::tenant::Tenant;
 use crate::model::{DomainId, Hostname, Page, TenantId};
@@ -51,7 +52,40 @@ pub async fn first_pending(c: &mut Conn, tenant: TenantId) -> Result<Option<Host
 
 /// The holder's claim and its rivals'.
 pub async fn claims_on(c: &mut Conn, hostname: &Hostname) -> Result<Vec<Domain>> {
-    c.all(&format!("{ALL} WHERE hostname = $1 AND status <> 'suspended'"), &[hostname]).await
+    claims_named(c, hostname).await
+}
+
+async fn claims_named(c: &mut Conn, hostname: &str) -> Result<Vec<Domain>> {
+    c.all(&format!("{ALL} WHERE hostname = $1 AND status <> 'suspended'"), &[&hostname]).await
+}
+
+/// The tenant's own claim on a name, unless it was removed.
+pub async fn claim_of(c: &mut Conn, tenant: TenantId, hostname: &str) -> Result<Option<Domain>> {
+    Ok(claims_named(c, hostname).await?.into_iter().find(|claim| claim.tenant_id == tenant))
+}
+
+/// The tenant's names that redirect to `target`.
+pub async fn redirecting_to(
+    c: &mut Conn,
+    tenant: TenantId,
+    target: &str,
+    limit: i64,
+) -> Result<Vec<Hostname>> {
+    let sql =
+        "SELECT hostname FROM domains WHERE redirect_to = $1 AND tenant_id = $2 ORDER BY hostname LIMIT $3";
+    c.all(sql, &[&target, &tenant, &limit]).await
+}
+
+/// Moves or ends the tenant's redirects to `old`, and returns the domains that had one.
+pub async fn retarget(
+    tx: &mut Conn,
+    tenant: TenantId,
+    old: &str,
+    new: Option<String>,
+) -> Result<Vec<DomainId>> {
+    let sql = "UPDATE domains SET redirect_to = $3, updated_at = $4 WHERE redirect_to = $1 AND tenant_id = $2
+               RETURNING id";
+    tx.all(sql, &[&old, &tenant, &new, &Timestamp::now()]).await
 }
 
 pub async fn holder(c: &mut Conn, hostname: &str) -> Result<Option<(Domain, Tenant)>> {
@@ -90,16 +124,15 @@ pub struct AtEdge {
     pub provisioned: bool,
 }
 
+impl From<&Routed> for AtEdge {
+    fn from(name: &Routed) -> Self {
+        let (id, hostname, provisioned) = (name.id, name.hostname.clone(), name.provisioned);
+        Self { id, hostname, active: name.route.takes_visitors(), provisioned }
+    }
+}
+
 pub async fn at_edge(c: &mut Conn) -> Result<Vec<AtEdge>> {
-    let sql = format!(
-        "SELECT domains.id, hostname, domains.status = 'active', provisioned_at IS NOT NULL
-         FROM domains {WITH_TENANT} WHERE at_edge AND {SERVING}"
-    );
-    let rows: Vec<(DomainId, Hostname, bool, bool)> = c.all(&sql, &[]).await?;
-    Ok(rows
-        .into_iter()
-        .map(|(id, hostname, active, provisioned)| AtEdge { id, hostname, active, provisioned })
-        .collect())
+    Ok(super::feed::domains_after(c, "", i64::MAX).await?.iter().map(AtEdge::from).collect())
 }
 
 pub async fn forget_provisioning(c: &mut Conn, tenant: TenantId) -> Result<()> {

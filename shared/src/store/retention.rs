@@ -8,6 +8,9 @@ use crate::{Result, Timestamp};
 const CHUNK: i64 = 2000;
 /// The charts show an hour. The rest is for an operator who looks into the table.
 const KEEP_SAMPLES: std::time::Duration = std::time::Duration::from_hours(24);
+/// An on-demand edge is refused a removed name for as long as its change is kept, so this must be
+/// longer than a certificate lasts.
+const KEEP_EDGE_CHANGES: std::time::Duration = std::time::Duration::from_hours(100 * 24);
 
 /// Deletes one chunk from each table. Returns whether more may be left.
 pub async fn prune(
@@ -20,7 +23,10 @@ pub async fn prune(
     // A mail or a delivery reads its state from its task, so the task outlives it.
     let (owed, ledger) = (jobs - deadline, "kind IN ('send_mail', 'deliver_webhook', 'send_bot_reply')");
     let ended = "state IN ('done', 'failed', 'cancelled') AND finished_at < $1";
+    let superseded =
+        "created_at < $1 AND position < (SELECT max(position) FROM edge_changes WHERE created_at < $1)";
     let rules = [
+        ("edge_changes", "position", superseded, now - KEEP_EDGE_CHANGES),
         ("events", "id", "created_at < $1", events),
         ("sessions", "token_hash", "expires_at < $1", now),
         ("links", "token_hash", "expires_at < $1", now - keep.tokens),

@@ -1,5 +1,5 @@
-//! Tells a process when another has enqueued a job or added an event. Signals are hints: whoever
-//! gets one reads the tables, and one that is missed is made up for by [`Signal::Unknown`].
+//! Tells a process when another has enqueued a job, added an event or logged an edge change. Signals
+//! are hints: whoever gets one reads the tables, and one that is missed is made up for by [`Signal::Unknown`].
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use sqlx::postgres::PgListener;
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 
 use super::writes::Writes;
-use super::{Db, events, queue};
+use super::{Db, events, feed, queue};
 use crate::Result;
 use crate::jobs::Queue;
 use crate::model::{TaskId, TenantId};
@@ -24,6 +24,8 @@ const SILENCE: Duration = Duration::from_secs(20);
 pub enum Topic {
     Jobs,
     Events,
+    /// Its only signal is [`Signal::Unknown`].
+    EdgeChanges,
 }
 
 pub enum Signal {
@@ -55,6 +57,7 @@ async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) 
     match topic {
         Topic::Jobs => listener.listen_all([JOB_CHANNEL, URGENT_CHANNEL]).await?,
         Topic::Events => listener.listen(events::CHANNEL).await?,
+        Topic::EdgeChanges => listener.listen(feed::CHANNEL).await?,
     }
     notify(Signal::Unknown);
     loop {
@@ -66,6 +69,7 @@ async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) 
         };
         let Some(message) = received? else { return Ok(()) };
         let signal = match topic {
+            Topic::EdgeChanges => None,
             Topic::Events => message.payload().parse().ok().map(Signal::Event),
             Topic::Jobs if message.channel() == URGENT_CHANNEL => {
                 message.payload().parse().ok().map(Signal::Urgent)
@@ -94,14 +98,18 @@ async fn listen_sqlite(
     loop {
         let current: i64 = sqlx::query_scalar("PRAGMA data_version").fetch_one(&mut own).await?;
         if version.replace(current) != Some(current) {
-            if topic == Topic::Jobs {
-                queue::with_work(&mut db.conn()).await?.into_iter().map(Signal::Job).for_each(notify);
-            } else {
-                let sql = "SELECT tenant_id, position FROM events WHERE position > $1 ORDER BY position";
-                for (tenant, at) in db.conn().all::<(TenantId, i64)>(sql, &[&position]).await? {
-                    position = at;
-                    notify(Signal::Event(tenant));
+            match topic {
+                Topic::Jobs => {
+                    queue::with_work(&mut db.conn()).await?.into_iter().map(Signal::Job).for_each(notify);
                 }
+                Topic::Events => {
+                    let sql = "SELECT tenant_id, position FROM events WHERE position > $1 ORDER BY position";
+                    for (tenant, at) in db.conn().all::<(TenantId, i64)>(sql, &[&position]).await? {
+                        position = at;
+                        notify(Signal::Event(tenant));
+                    }
+                }
+                Topic::EdgeChanges => notify(Signal::Unknown),
             }
         }
         writes.next().await;

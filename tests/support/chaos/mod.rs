@@ -109,7 +109,7 @@ async fn set_up(plan: &Plan) -> (Processes, Services, Vec<Tenant>) {
     if plan.cloudflare {
         settings = settings.and(cloudflare.settings()).with("CLOUDFLARE_CALL_LIMIT", "200/1s");
     } else {
-        let edge = caddy.insert(Edge::prepare(&dns, "caddy").await);
+        let edge = caddy.insert(Edge::prepare(&dns, "caddy", plan.db).await);
         edge.restart_with_own_ca().await;
         settings = settings.and(edge.settings());
     }

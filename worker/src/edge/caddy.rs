@@ -6,22 +6,33 @@ use http_body_util::BodyExt;
 use reqwest::header::{ETAG, HeaderValue, IF_MATCH};
 use reqwest::{Method, StatusCode};
 use serde_json::Value;
-use tenantry_shared::config::Caddy;
+use tenantry_shared::config::{Caddy, DEFAULT_CADDY_SERVER};
 use tenantry_shared::metrics;
 use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::model::wording::excerpt;
 
 use crate::net::describe;
 
-/// Two calls must fit in one attempt.
+/// Reading and writing must both fit in one attempt, with time to spare.
 const CALL_LIMIT: Duration = Duration::from_secs(6);
+/// A reload breaks the calls under way, and the admin API is back within this.
+const RELOAD_GAP: Duration = Duration::from_millis(50);
+const HTTP_APP: &str = "/config/apps/http";
+/// Caddy can adapt this only if it has the option.
+const KEEPS_STREAMS: &str = ":1 {\n\treverse_proxy :2 {\n\t\tstream_close_delay 1s\n\t}\n}\n";
+/// In Go's list of running functions, this stands for an order that is under way or about to be.
+const ORDERING: &str = "Issuer).Issue+";
 
 #[derive(Debug, thiserror::Error)]
 pub enum Trouble {
     #[error("Caddy's admin API cannot be reached (TENANTRY_CADDY_ADMIN_URL): {0}")]
     Unreachable(String),
-    #[error("Caddy has no HTTP server named `{0}` (TENANTRY_CADDY_SERVER)")]
+    #[error("Caddy has no HTTP server named `{0}` (TENANTRY_CADDY_SERVER), or on its HTTPS port")]
     NoServer(String),
+    #[error(
+        "Caddy's admin API refuses the host in TENANTRY_CADDY_ADMIN_URL; add it to `origins` in Caddy's `admin` option"
+    )]
+    HostRefused,
     #[error("Caddy answered {0}: {1}")]
     Refused(StatusCode, String),
     #[error("Caddy's configuration changed while we were writing")]
@@ -35,7 +46,7 @@ impl Trouble {
             Self::Unreachable(_) | Self::Changed => {
                 Code::EdgeUnavailable.on_our_side("Our web server could not be reached to add the domain.")
             }
-            Self::NoServer(_) | Self::Refused(..) => {
+            Self::NoServer(_) | Self::HostRefused | Self::Refused(..) => {
                 Code::EdgeMisconfigured.on_our_side("Our web server is not set up to take the domain.")
             }
         }
@@ -43,6 +54,7 @@ impl Trouble {
 }
 
 pub struct Snapshot {
+    pub server: String,
     pub routes: Vec<Value>,
     has_routes_key: bool,
     tag: Option<HeaderValue>,
@@ -58,8 +70,8 @@ impl<'a> Admin<'a> {
         Self { http, config }
     }
 
-    fn request(&self, method: Method, below: &str) -> reqwest::RequestBuilder {
-        let url = format!("{}/config/apps/http/servers/{}{below}", self.config.admin_url, self.config.server);
+    fn request(&self, method: Method, path: &str) -> reqwest::RequestBuilder {
+        let url = format!("{}{path}", self.config.admin_url);
         // Every write restarts the admin server, which would cut a connection that we kept.
         self.http
             .request(method, url)
@@ -69,33 +81,68 @@ impl<'a> Admin<'a> {
     }
 
     pub async fn routes(&self) -> Result<Snapshot, Trouble> {
-        let (status, body, tag) = send(self.request(Method::GET, "")).await?;
-        let mut server: Value = serde_json::from_slice(&body).unwrap_or_default();
-        match status {
-            StatusCode::OK if server.is_object() => {
-                let routes = server["routes"].take();
-                let has_routes_key = routes.is_array();
-                Ok(Snapshot {
-                    routes: serde_json::from_value(routes).unwrap_or_default(),
-                    has_routes_key,
-                    tag,
-                })
-            }
-            StatusCode::OK | StatusCode::BAD_REQUEST => Err(Trouble::NoServer(self.config.server.clone())),
-            _ => Err(refused(status, &body)),
+        let mut answer = send(self.request(Method::GET, HTTP_APP)).await;
+        if answer.is_err() {
+            tokio::time::sleep(RELOAD_GAP).await;
+            answer = send(self.request(Method::GET, HTTP_APP)).await;
         }
+        let (status, body, tag) = answer?;
+        // 400 is what a configuration without any app gets.
+        if ![StatusCode::OK, StatusCode::BAD_REQUEST].contains(&status) {
+            return Err(refused(status, &body));
+        }
+        let mut app: Value = serde_json::from_slice(&body).unwrap_or_default();
+        let server = find_server(&app, &self.config.server)
+            .ok_or_else(|| Trouble::NoServer(self.config.server.clone()))?;
+        let routes = app["servers"][&server]["routes"].take();
+        let has_routes_key = routes.is_array();
+        Ok(Snapshot {
+            server,
+            routes: serde_json::from_value(routes).unwrap_or_default(),
+            has_routes_key,
+            tag,
+        })
+    }
+
+    /// Whether Caddy is ordering or renewing any certificate, the operator's own included. It has no
+    /// API for that, but its profiler shows what it is doing.
+    pub async fn is_ordering(&self) -> Result<bool, Trouble> {
+        match send(self.request(Method::GET, "/debug/pprof/goroutine?debug=1")).await? {
+            (StatusCode::OK, body, _) => Ok(String::from_utf8_lossy(&body).contains(ORDERING)),
+            (status, body, _) => Err(refused(status, &body)),
+        }
+    }
+
+    /// Whether this Caddy can keep WebSockets open across a reload. Asking changes nothing.
+    pub async fn can_keep_streams(&self) -> Result<bool, Trouble> {
+        let request = self.request(Method::POST, "/adapt").header("content-type", "text/caddyfile");
+        Ok(send(request.body(KEEPS_STREAMS)).await?.0 == StatusCode::OK)
     }
 
     /// The whole array in one write. Caddy's per-id calls can hit the wrong route when anyone else writes.
     pub async fn replace(&self, read: &Snapshot, routes: &[Value]) -> Result<(), Trouble> {
         let method = if read.has_routes_key { Method::PATCH } else { Method::POST };
-        let request = self.request(method, "/routes").json(routes);
+        let request =
+            self.request(method, &format!("{HTTP_APP}/servers/{}/routes", read.server)).json(routes);
         match send(read.tag.iter().fold(request, |request, tag| request.header(IF_MATCH, tag))).await? {
             (StatusCode::OK, ..) => Ok(()),
             (StatusCode::PRECONDITION_FAILED, ..) => Err(Trouble::Changed),
             (status, body, _) => Err(refused(status, &body)),
         }
     }
+}
+
+/// A Caddyfile's servers are named `srv0`, `srv1` and so on, in an order that changes with its sites.
+fn find_server(app: &Value, name: &str) -> Option<String> {
+    let servers = app["servers"].as_object()?;
+    if servers.contains_key(name) {
+        return Some(name.to_owned());
+    }
+    let port = format!(":{}", app["https_port"].as_u64().unwrap_or(443));
+    let is_https = |address: &Value| address.as_str().is_some_and(|address| address.ends_with(&port));
+    let listens = |server: &Value| server["listen"].as_array().is_some_and(|all| all.iter().any(is_https));
+    let found = servers.iter().find(|(_, server)| name == DEFAULT_CADDY_SERVER && listens(server));
+    found.map(|(name, _)| name.clone())
 }
 
 /// The tag is a trailer before Caddy 2.8, and a header since.
@@ -112,5 +159,8 @@ async fn send(
 }
 
 fn refused(status: StatusCode, body: &[u8]) -> Trouble {
-    Trouble::Refused(status, excerpt(&String::from_utf8_lossy(body), 300))
+    match excerpt(&String::from_utf8_lossy(body), 300) {
+        said if said.contains("host not allowed") => Trouble::HostRefused,
+        said => Trouble::Refused(status, said),
+    }
 }

@@ -16,12 +16,17 @@ use crate::Worker;
 
 pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
-    let Some(before) = domains::get(c, id).await?.filter(Domain::is_active) else { return Ok(Outcome::Done) };
+    let is_caddy = app.config.edge.order_trigger().is_some();
+    let wanted = |domain: &Domain| domain.is_active() || (domain.at_edge && is_caddy);
+    let Some(before) = domains::get(c, id).await?.filter(wanted) else { return Ok(Outcome::Done) };
     if c.get::<Tenant>(before.tenant_id).await?.is_none_or(|tenant| tenant.status.is_stopped()) {
         return Ok(Outcome::Done);
     }
-    // Caddy may still hold a certificate for a name that it has no route for.
-    let handshake = if matches!(app.config.edge, Edge::Caddy(_)) && before.provisioned_at.is_none() {
+    let handshake = if !before.is_active() {
+        // The name is behind a proxy, which cannot reach the edge until that has a certificate.
+        worker.survey.handshake_at_edge(&before).await
+    } else if matches!(app.config.edge, Edge::Caddy(_)) && before.provisioned_at.is_none() {
+        // Caddy may still hold a certificate for a name that it has no route for.
         Handshake::Failed("our edge does not have its route yet".into())
     } else {
         worker.survey.handshake(&before, occasion).await

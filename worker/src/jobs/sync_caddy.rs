@@ -1,96 +1,208 @@
 //! Makes Caddy's routes agree with the database. There is one such task, so one writer at a time.
+//!
+//! Every write reloads Caddy, which fails the certificate orders under way and starts each failed one
+//! again. So a write waits until Caddy has no order under way, and leaves out the names whose order failed.
 
 use std::collections::HashSet;
 use std::time::Duration;
 
-use tenantry_shared::config::Edge;
+use futures::future::join_all;
+use serde::{Deserialize, Serialize};
+use tenantry_shared::config::{Caddy, Edge};
 use tenantry_shared::jobs::Outcome;
-use tenantry_shared::model::DomainId;
-use tenantry_shared::model::problem::Code;
-use tenantry_shared::store::domains::{self, AtEdge};
-use tenantry_shared::{Result, cases};
+use tenantry_shared::model::domain::Domain;
+use tenantry_shared::model::observation::Handshake;
+use tenantry_shared::model::problem::{Code, Problem};
+use tenantry_shared::rules::orders::certificate_end;
+use tenantry_shared::store::feed::{self, Routed};
+use tenantry_shared::store::{domains, facts};
+use tenantry_shared::{App, Result, Timestamp, cases};
 
 use crate::Worker;
 use crate::edge::caddy::{Admin, Snapshot, Trouble};
-use crate::edge::caddy_routes::{self, Plan};
+use crate::edge::caddy_plan::{self, Plan};
+use crate::edge::caddy_routes::Routes;
 
-/// How soon a restarted Caddy gets its routes back.
+/// Between runs when nothing asks for one. [`crate::edge::caddy_watch`] asks after a reload or restart.
 const PATROL: Duration = Duration::from_secs(10);
-/// A write cancels the certificate orders under way, so they get this long before the next one.
-const QUIET: Duration = Duration::from_millis(700);
-/// The same while many domains are changing, which also gathers them into fewer writes.
-const QUIET_IN_A_RUSH: Duration = Duration::from_secs(2);
-/// This many new names in one write are a rush.
-const RUSH: usize = 3;
+/// After a write, Caddy has begun its orders by then. It also gathers changes into fewer writes.
+const WRITE_SPACING: Duration = Duration::from_secs(1);
+/// Between looks at whether Caddy's orders have ended.
+const ORDER_POLL: Duration = Duration::from_millis(250);
+/// A CA that hangs must not hold up changes for ever.
+const ORDER_TIMEOUT: Duration = Duration::from_mins(2);
+/// Caddy retries a failed order once after a minute. A name that still has no certificate after this is taken out.
+const GIVE_UP_AFTER: Duration = Duration::from_secs(100);
 /// The share of an attempt that may go to updating domains' rows. The rest follow in the next.
 const REPORT_LIMIT: Duration = Duration::from_secs(5);
+/// The name that [`Timing`] is stored under, so that any worker can go on from it.
+const TIMING: &str = "caddy_writes";
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Timing {
+    written_at: Option<Timestamp>,
+    /// When a write first had to wait for Caddy's orders.
+    waiting_since: Option<Timestamp>,
+}
 
 pub async fn run(worker: &Worker) -> Result<Outcome> {
     let app = &worker.app;
     let Edge::Caddy(config) = &app.config.edge else { return Ok(Outcome::Done) };
     let admin = Admin::new(&worker.http, config);
     // Caddy first, then the database: a write from stale data then also has a stale tag, and is refused.
-    let current = admin.routes().await;
-    let names = domains::at_edge(&mut app.db.conn()).await?;
-    let proof = app.config.domains.edge_proof();
-    let synced = async { apply(&admin, &current?, &names, &config.upstream, &proof).await }.await;
-    if matches!(synced, Err(Trouble::Changed)) {
-        return Ok(Outcome::Wait(Duration::ZERO));
-    }
-    let is_news =
-        |name: &AtEdge| !name.provisioned || synced.as_ref().is_ok_and(|synced| synced.shadows(name));
-    let waiting: Vec<_> = names.iter().filter(|name| name.active && is_news(name)).collect();
-    let complete = report(worker, &waiting, &synced).await?;
-    if let Ok(Synced { written: Some(written), .. }) = synced {
-        let quiet = if waiting.len() >= RUSH { QUIET_IN_A_RUSH } else { QUIET };
-        worker.stop.run_until_cancelled(tokio::time::sleep_until(written + quiet)).await;
-    }
-    Ok(match synced {
-        Ok(_) => Outcome::Wait(if complete { PATROL } else { Duration::ZERO }),
-        Err(trouble) => Outcome::retry(trouble),
-    })
-}
-
-struct Synced {
-    shadowed: HashSet<DomainId>,
-    written: Option<tokio::time::Instant>,
-}
-
-impl Synced {
-    fn shadows(&self, name: &AtEdge) -> bool {
-        self.shadowed.contains(&name.id)
+    let snapshot = admin.routes().await;
+    let cursor = cases::feed::newest_cursor(app).await?;
+    let names = feed::domains_after(&mut app.db.conn(), "", i64::MAX).await?;
+    let synced = match snapshot {
+        Ok(snapshot) => Sync { worker, config, admin, snapshot, names: &names }.run(cursor).await?,
+        Err(trouble) => Err(trouble),
+    };
+    match synced {
+        Ok(gap) => Ok(Outcome::Wait(gap)),
+        Err(Trouble::Changed) => Ok(Outcome::Wait(Duration::ZERO)),
+        Err(trouble) => {
+            let waiting = names.iter().filter(|name| !name.provisioned && !name.route.orders_paused);
+            report(app, waiting.map(|name| (name, Some(trouble.problem()))).collect()).await?;
+            Ok(Outcome::retry(trouble))
+        }
     }
 }
 
-async fn apply(
-    admin: &Admin<'_>,
-    current: &Snapshot,
-    names: &[AtEdge],
-    upstream: &str,
-    proof: &str,
-) -> Result<Synced, Trouble> {
-    let Plan { routes, shadowed } = caddy_routes::plan(&current.routes, names, upstream, proof);
-    if routes == current.routes {
-        return Ok(Synced { shadowed, written: None });
+/// One comparison of Caddy with the database.
+struct Sync<'a> {
+    worker: &'a Worker,
+    config: &'a Caddy,
+    admin: Admin<'a>,
+    snapshot: Snapshot,
+    names: &'a [Routed],
+}
+
+impl Sync<'_> {
+    /// Returns how soon to run again. `cursor` is from before `names` were read.
+    async fn run(&self, cursor: String) -> Result<Result<Duration, Trouble>> {
+        let app = &self.worker.app;
+        let current = Routes::read(&self.snapshot.routes);
+        let position = match &current.cursor {
+            Some(cursor) => cases::feed::position_of(app, cursor).await?,
+            None => None,
+        };
+        let mut plan = caddy_plan::plan(&current, self.names);
+        hold_unexplained_losses(app, &current, position, &mut plan).await?;
+        let mut next = current.clone();
+        next.sites = plan.sites;
+        let write = |routes: &Routes| routes.write(&self.config.upstream, &app.config.domains.edge_proof());
+        // A cursor from another database could account for no later removal, so it is replaced.
+        let differs = write(&next) != self.snapshot.routes || (position.is_none() && !next.sites.is_empty());
+
+        let wait = if plan.is_repair { None } else { self.wait_for_orders(&current, differs).await? };
+        if !differs || wait.is_some() {
+            let complete = self.report_routes(&current).await?;
+            return Ok(Ok(if complete { wait.unwrap_or(PATROL) } else { Duration::ZERO }));
+        }
+        next.cursor = Some(cursor);
+        let written = async {
+            next.keeps_streams = self.admin.can_keep_streams().await?;
+            self.admin.replace(&self.snapshot, &write(&next)).await
+        };
+        if let Err(trouble) = written.await {
+            return Ok(Err(trouble));
+        }
+        tracing::info!(domains = next.sites.len(), "updated Caddy's routes");
+        let timing = Timing { written_at: Some(Timestamp::now()), waiting_since: None };
+        facts::set(&mut app.db.conn(), TIMING, &timing).await?;
+        self.report_routes(&next).await?;
+        Ok(Ok(WRITE_SPACING))
     }
-    admin.replace(current, &routes).await?;
-    tracing::info!(domains = names.len(), "updated Caddy's routes");
-    Ok(Synced { shadowed, written: Some(tokio::time::Instant::now()) })
+
+    /// `None` once Caddy's orders have ended and the failed ones are on record. Otherwise, when to look again.
+    async fn wait_for_orders(&self, current: &Routes, wants_to_write: bool) -> Result<Option<Duration>> {
+        let (c, now) = (&mut self.worker.app.db.conn(), Timestamp::now());
+        let mut timing: Timing = facts::get(c, TIMING).await?.unwrap_or_default();
+        let since_write = timing.written_at.map_or(Duration::MAX, |written| now.since(written));
+        let unproven = self.without_certificate(current).await?;
+        if !wants_to_write && (unproven.is_empty() || since_write < GIVE_UP_AFTER) {
+            if timing.waiting_since.take().is_some() {
+                facts::set(c, TIMING, &timing).await?;
+            }
+            return Ok(None);
+        }
+        if since_write < WRITE_SPACING {
+            return Ok(Some(WRITE_SPACING - since_write));
+        }
+        let ordering = self.admin.is_ordering().await.unwrap_or(!unproven.is_empty());
+        if ordering && timing.waiting_since.is_none_or(|since| now.since(since) < ORDER_TIMEOUT) {
+            if timing.waiting_since.is_none() {
+                facts::set(c, TIMING, &Timing { waiting_since: Some(now), ..timing }).await?;
+            }
+            return Ok(Some(ORDER_POLL));
+        }
+        let failed: Vec<_> = join_all(unproven.iter().map(|domain| self.if_declined(domain))).await;
+        for domain in failed.iter().flatten() {
+            cases::edge::report_failed_order(&self.worker.app, domain).await?;
+        }
+        Ok(failed.iter().any(Option::is_some).then_some(Duration::ZERO))
+    }
+
+    /// The domains in Caddy's route for which no probe has seen a certificate.
+    async fn without_certificate(&self, current: &Routes) -> Result<Vec<Domain>> {
+        let present = self.names.iter().filter(|name| current.sites.contains_key(&*name.hostname));
+        let ids: Vec<_> =
+            present.filter(|name| !name.issued && !name.route.orders_paused).map(|name| name.id).collect();
+        let mut found = domains::among(&mut self.worker.app.db.conn(), &ids).await?;
+        found.retain(|domain| certificate_end(domain, Timestamp::now()).is_none());
+        Ok(found)
+    }
+
+    /// Only Caddy's own refusal counts, and twice, since it takes a moment to load what it has just obtained.
+    async fn if_declined<'d>(&self, domain: &'d Domain) -> Option<&'d Domain> {
+        let declined = async || {
+            (self.worker.survey.handshake_at_edge(domain).await == Handshake::Declined).then_some(domain)
+        };
+        declined().await?;
+        tokio::time::sleep(ORDER_POLL).await;
+        declined().await
+    }
+
+    /// Tells domains that Caddy has their route, or that the operator has their name.
+    async fn report_routes(&self, routes: &Routes) -> Result<bool> {
+        let news = self.names.iter().filter_map(|name| {
+            if routes.is_operators(&name.hostname) {
+                let message = format!("The platform's own web server already serves {}.", name.hostname);
+                return Some((name, Some(Code::EdgeRejected.on_our_side(message))));
+            }
+            let arrived = !name.provisioned && routes.sites.get(&*name.hostname) == Some(&name.route);
+            arrived.then_some((name, None))
+        });
+        report(&self.worker.app, news.collect()).await
+    }
+}
+
+/// Keeps in `plan` each site whose loss no change after `position` accounts for.
+async fn hold_unexplained_losses(
+    app: &App,
+    current: &Routes,
+    position: Option<i64>,
+    plan: &mut Plan,
+) -> Result<()> {
+    let losses = caddy_plan::losses(current, &plan.sites);
+    let explained: HashSet<_> = match position.filter(|_| !losses.is_empty()) {
+        Some(position) => {
+            feed::changed_among(&mut app.db.conn(), &losses, position).await?.into_iter().collect()
+        }
+        None => HashSet::new(),
+    };
+    let held: Vec<_> =
+        losses.into_iter().filter(|host| !explained.contains(*host)).map(str::to_owned).collect();
+    plan.sites.extend(held.iter().map(|host| (host.clone(), current.sites[host].clone())));
+    cases::edges::set_held(app, &held).await
 }
 
 /// Returns whether it got through them all.
-async fn report(worker: &Worker, waiting: &[&AtEdge], synced: &Result<Synced, Trouble>) -> Result<bool> {
+async fn report(app: &App, news: Vec<(&Routed, Option<Problem>)>) -> Result<bool> {
     let began = std::time::Instant::now();
-    for name in waiting {
-        let problem = match synced {
-            Ok(synced) if synced.shadows(name) => Some(
-                Code::EdgeRejected
-                    .on_our_side(format!("The platform's own web server already serves {}.", name.hostname)),
-            ),
-            Ok(_) => None,
-            Err(trouble) => Some(trouble.problem()),
-        };
-        cases::edge::report_route(&worker.app, name, problem).await?;
+    for (name, problem) in news.into_iter().filter(|(name, _)| name.route.takes_visitors()) {
+        cases::edge::report_route(app, &name.into(), problem).await?;
         if began.elapsed() > REPORT_LIMIT {
             return Ok(false);
         }

@@ -136,7 +136,8 @@ impl Smtp {
     }
 
     fn refusal(&self, what: &str, error: lettre::transport::smtp::Error, can_be_final: bool) -> Refusal {
-        let (code, said) = (error.status().map(u16::from), crate::net::root_cause(&error));
+        let (code, said) =
+            (error.status().map(u16::from), tenantry_shared::model::wording::root_cause(&error));
         let said = self
             .url
             .password()

@@ -1,15 +1,18 @@
 use axum::extract::State;
 use serde::Deserialize;
-use tenantry_shared::cases::domains::{self, NewClaim};
+use tenantry_shared::cases::domains::{self, NewClaim, Routing};
 use tenantry_shared::model::domain::{Domain, Mode};
 use tenantry_shared::model::domain_record::DomainRecord;
-use tenantry_shared::model::{Hostname, TenantId};
+use tenantry_shared::model::tenant::Change;
+use tenantry_shared::model::{Hostname, TenantId, hostname};
 use tenantry_shared::rules::access::Action;
-use tenantry_shared::{Reason, Result, store};
+use tenantry_shared::rules::redirects;
+use tenantry_shared::{Error, Reason, Result, store};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Meta, Removed, removed};
+use crate::extract::fields::changed;
 use crate::extract::query::Paging;
 use crate::extract::{Body, Ids, Polling, Query, Scope};
 use crate::http::caching::{AskAgain, ask_again_about};
@@ -19,7 +22,7 @@ use crate::{Api, Reply, Routes};
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(add, list))
-        .routes(routes!(get, remove))
+        .routes(routes!(get, change, remove))
         .routes(routes!(verify))
         .routes(routes!(check_tls))
         .routes(routes!(share, unshare))
@@ -33,7 +36,27 @@ fn record(api: &Api, domain: &Domain) -> DomainRecord {
     DomainRecord::of(domain, &api.app.config.domains)
 }
 
+/// `answer` is [`Data::ok`] or [`Data::created`].
+fn with_twin(
+    api: &Api,
+    answer: fn(DomainRecord) -> Data<DomainRecord>,
+    (domain, twin): (Domain, Option<Domain>),
+) -> Data<DomainRecord> {
+    let data = answer(record(api, &domain));
+    match twin {
+        Some(twin) => data.with(Meta { twin: Some(Box::new(record(api, &twin))), ..Meta::default() }),
+        None => data,
+    }
+}
+
+fn parse_routing(redirect_to: &Change<String>, www: Option<bool>) -> Result<Routing> {
+    let parse = |name: &str| hostname::normalize(name).map_err(|why| Error::invalid(redirects::FIELD, why));
+    let redirect_to = redirect_to.as_ref().map(|name| name.as_deref().map(parse).transpose()).transpose()?;
+    Ok(Routing { redirect_to, with_twin: www == Some(true) })
+}
+
 #[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct NewDomain {
     /// As a person might type it: any case, any script, or a whole URL.
     #[schema(example = "shop.example.com")]
@@ -41,9 +64,36 @@ pub struct NewDomain {
     mode: Option<Mode>,
     /// Open a rival claim if another tenant holds the name.
     contest: Option<bool>,
+    /// Another of the tenant's names. Visitors get a 308 to it, with their path and query.
+    #[serde(default, deserialize_with = "changed")]
+    #[schema(value_type = Option<String>)]
+    redirect_to: Change<String>,
+    /// For an apex or its www name: also add the other of the two, as a redirect.
+    www: Option<bool>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct DomainChange {
+    /// Another of the tenant's names, or null to serve the site at this one again.
+    #[serde(default, deserialize_with = "changed")]
+    #[schema(value_type = Option<String>)]
+    redirect_to: Change<String>,
+    /// For an apex or its www name: add the other of the two, as a redirect.
+    www: Option<bool>,
+}
+
+impl DomainChange {
+    pub fn routing(&self) -> Result<Routing> {
+        parse_routing(&self.redirect_to, self.www)
+    }
 }
 
 impl NewDomain {
+    pub fn routing(&self) -> Result<Routing> {
+        parse_routing(&self.redirect_to, self.www)
+    }
+
     pub fn claim(&self, api: &Api) -> Result<NewClaim> {
         let hostname = Hostname::parse_custom("hostname", &self.hostname, &api.app.config.domains)?;
         Ok(NewClaim {
@@ -58,8 +108,23 @@ impl NewDomain {
 #[utoipa::path(post, path = "/api/tenants/{tenantId}/domains", request_body = NewDomain, responses((status = 201, body = Data<DomainRecord>)))]
 async fn add(State(api): State<Api>, scope: Scope, body: Body<NewDomain>) -> Reply<Data<DomainRecord>> {
     let tenant = scope.allow(Action::ManageDomains)?;
-    let domain = domains::add(&api.app, tenant, body.json().await?.claim(&api)?).await?;
-    Ok(Data::created(record(&api, &domain)))
+    let new = body.json().await?;
+    let added = domains::add_routed(&api.app, tenant, new.claim(&api)?, new.routing()?).await?;
+    Ok(with_twin(&api, Data::created, added))
+}
+
+/// Set or end a domain's redirect, or add its twin
+#[utoipa::path(patch, path = "/api/tenants/{tenantId}/domains/{domainId}", request_body = DomainChange,
+    responses((status = 200, body = Data<DomainRecord>)))]
+async fn change(
+    State(api): State<Api>,
+    scope: Scope,
+    ids: Ids,
+    body: Body<DomainChange>,
+) -> Reply<Data<DomainRecord>> {
+    let domain = in_path(&api, scope.allow(Action::ManageDomains)?, &ids).await?;
+    let changed = domains::reroute(&api.app, &domain, body.json().await?.routing()?).await?;
+    Ok(with_twin(&api, Data::ok, changed))
 }
 
 /// List a tenant's custom domains, oldest first and removed ones last
@@ -106,6 +171,8 @@ async fn check_tls(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data
 }
 
 /// Remove a domain, which stops it being served
+///
+/// A name that others redirect to gets 409.
 #[utoipa::path(delete, path = "/api/tenants/{tenantId}/domains/{domainId}", responses((status = 200, body = Data<Removed>)))]
 async fn remove(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let domain = in_path(&api, scope.allow(Action::ManageDomains)?, &ids).await?;

@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use tenantry_shared::Reason;
+use tenantry_shared::model::domain_record::DomainRecord;
 use utoipa::ToSchema;
 
 use crate::error::ApiError;
@@ -27,6 +28,9 @@ pub struct Meta {
     /// Of a paged list.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub total: Option<i64>,
+    /// The domain that `"www": true` added.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub twin: Option<Box<DomainRecord>>,
 }
 
 impl<T> Data<T> {

@@ -1,0 +1,112 @@
+//! The change feed that `edge-sync` follows.
+
+use axum::extract::{FromRequestParts, State};
+use axum::http::request::Parts;
+use secrecy::ExposeSecret;
+use serde::Deserialize;
+use tenantry_shared::cases::{edges, feed};
+use tenantry_shared::model::feed::{Changes, LONG_POLL, Names, Receipt, Report};
+use tenantry_shared::{Reason, secrets};
+use utoipa::IntoParams;
+use utoipa_axum::routes;
+
+use crate::contracts::tenants::envelope::Data;
+use crate::error::ApiError;
+use crate::extract::auth::bearer;
+use crate::extract::{Body, Query};
+use crate::{Api, Reply, Routes};
+
+pub const REPORT_PATH: &str = "/api/edge/report";
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(changes)).routes(routes!(names)).routes(routes!(report))
+}
+
+/// A caller that has the edge token.
+struct EdgeCaller;
+
+impl FromRequestParts<Api> for EdgeCaller {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
+        let given = bearer(&parts.headers)?;
+        let refusal = match &api.app.config.edge_machine.token {
+            Some(token) if secrets::same(token.expose_secret(), given) => return Ok(Self),
+            Some(_) => "This is not the API's TENANTRY_EDGE_TOKEN.",
+            None => "The feed is closed, because the API has no TENANTRY_EDGE_TOKEN.",
+        };
+        Err(Reason::Unauthenticated.because(refusal).into())
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Since {
+    /// The cursor of an earlier answer. Without it, the answer has only the newest cursor.
+    after: Option<String>,
+    /// If there are no changes, wait up to 10 seconds for one.
+    wait: Option<bool>,
+}
+
+/// Get the names whose routes have changed
+///
+/// The bearer token is `TENANTRY_EDGE_TOKEN`. A cursor that this database does not know gets 409.
+#[utoipa::path(get, path = "/api/edge/changes", tag = "Operations", params(Since),
+    responses((status = 200, body = Data<Changes>), (status = 409)))]
+async fn changes(State(api): State<Api>, _: EdgeCaller, query: Query<Since>) -> Reply<Data<Changes>> {
+    let Since { after, wait } = query.parse()?;
+    let Some(after) = after else {
+        let cursor = feed::newest_cursor(&api.app).await?;
+        return Ok(Data::ok(Changes { entries: Vec::new(), cursor, more: false }));
+    };
+    let deadline = tokio::time::Instant::now() + LONG_POLL;
+    let mut signal = api.edge_changes.subscribe();
+    loop {
+        let changes = feed::changes(&api.app, &after).await?;
+        if changes.cursor != after || wait != Some(true) {
+            return Ok(Data::ok(changes));
+        }
+        let woken = api.stop.run_until_cancelled(tokio::time::timeout_at(deadline, signal.changed())).await;
+        if !matches!(woken, Some(Ok(_))) {
+            return Ok(Data::ok(changes));
+        }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct NextPage {
+    /// The `next` of the page before.
+    after: Option<String>,
+}
+
+/// List every name that edges should have
+///
+/// The bearer token is `TENANTRY_EDGE_TOKEN`. Take a cursor first, and follow the changes from it.
+#[utoipa::path(get, path = "/api/edge/names", tag = "Operations", params(NextPage),
+    responses((status = 200, body = Data<Names>)))]
+async fn names(State(api): State<Api>, _: EdgeCaller, query: Query<NextPage>) -> Reply<Data<Names>> {
+    Ok(Data::ok(feed::names(&api.app, &query.parse()?.after.unwrap_or_default()).await?))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Sender {
+    /// The edge's name, as the dashboard and the metrics are to show it.
+    edge: String,
+}
+
+/// Report how far an edge has got
+///
+/// The bearer token is `TENANTRY_EDGE_TOKEN`.
+#[utoipa::path(put, path = REPORT_PATH, tag = "Operations", params(Sender), request_body = Report,
+    responses((status = 200, body = Data<Receipt>)))]
+async fn report(
+    State(api): State<Api>,
+    _: EdgeCaller,
+    query: Query<Sender>,
+    body: Body<Report>,
+) -> Reply<Data<Receipt>> {
+    let report = body.json().await?;
+    Ok(Data::ok(edges::record_report(&api.app, &query.parse()?.edge, &report).await?))
+}

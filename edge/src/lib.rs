@@ -1,0 +1,8 @@
+//! What runs on an edge machine. It needs no database and no secret key, only the API's URL and a token.
+
+pub mod caddyfile;
+mod client;
+mod error;
+mod folder;
+mod follower;
+pub mod sync;
