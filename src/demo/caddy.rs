@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use axum::http::HeaderMap;
-use serde_json::json;
+use tenantry_edge::caddyfile;
+use tenantry_shared::config::Config;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::process::{Child, Command};
 
@@ -15,32 +16,39 @@ use super::stage::free_port;
 pub struct Edge {
     pub port: u16,
     pub process: Child,
-    admin: SocketAddr,
-    upstream: SocketAddr,
-    root: PathBuf,
+    /// The root of its certificates.
+    pub root: PathBuf,
 }
 
 impl Edge {
-    /// `None` if Caddy is not on PATH.
-    pub async fn start(folder: &Path) -> anyhow::Result<Option<Self>> {
-        let (port, admin) = (free_port()?, SocketAddr::from((Ipv4Addr::LOCALHOST, free_port()?)));
-        let config = json!({
-            "admin": { "listen": admin },
-            "storage": { "module": "file_system", "root": folder.join("caddy") },
-            "apps": {
-                "pki": { "certificate_authorities": { "local": { "install_trust": false } } },
-                "tls": { "automation": { "policies": [{ "issuers": [{ "module": "internal" }] }] } },
-                "http": { "https_port": port, "servers": { "edge": {
-                    "listen": [format!("127.0.0.1:{port}")],
-                    "protocols": ["h1"],
-                    "automatic_https": { "disable_redirects": true },
-                    "tls_connection_policies": [{}],
-                } } },
-            },
-        });
-        std::fs::write(folder.join("caddy.json"), config.to_string())?;
+    /// Starts the folder edge as the guide does, from a Caddyfile that imports the snippet. `None` if
+    /// Caddy is not on PATH.
+    pub async fn start(folder: &Path, config: &Config) -> anyhow::Result<Option<Self>> {
+        let (port, http_port) = (config.network.tls_port, config.network.http_port);
+        let ask_address = SocketAddr::from((Ipv4Addr::LOCALHOST, free_port()?));
+        let snippet = caddyfile::render(config, &caddyfile::Options { snippet: true, ask_address });
+        std::fs::write(folder.join("tenantry.caddy"), snippet.map_err(anyhow::Error::msg)?)?;
+        let own = format!(
+            "{{
+                admin off
+                default_bind 127.0.0.1
+                http_port {http_port}
+                https_port {port}
+                storage file_system caddy
+                local_certs
+                skip_install_trust
+                on_demand_tls {{
+                    ask http://{ask_address}/ask
+                }}
+            }}
+            import tenantry.caddy
+            https:// {{
+                import tenantry
+            }}"
+        );
+        std::fs::write(folder.join("Caddyfile"), own)?;
         let mut command = Command::new("caddy");
-        command.args(["run", "--config", "caddy.json"]).current_dir(folder);
+        command.args(["run", "--config", "Caddyfile"]).current_dir(folder).env("NO_PROXY", "*");
         command.envs(["HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|name| (name, folder)));
         let process = match command.stdout(Stdio::null()).stderr(Stdio::null()).kill_on_drop(true).spawn() {
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(None),
@@ -50,16 +58,7 @@ impl Edge {
         let up =
             async || TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await.ok().filter(|_| root.exists());
         until("Caddy to start", up).await?;
-        Ok(Some(Self { port, process, admin, upstream: serve_application().await?, root }))
-    }
-
-    pub fn settings(&self) -> [(&'static str, String); 4] {
-        [
-            ("TENANTRY_EDGE", "caddy".into()),
-            ("TENANTRY_CADDY_ADMIN_URL", format!("http://{}", self.admin)),
-            ("TENANTRY_UPSTREAM", self.upstream.to_string()),
-            ("TENANTRY_EXTRA_CA_FILE", self.root.display().to_string()),
-        ]
+        Ok(Some(Self { port, process, root }))
     }
 
     /// Fetches the front page, verifying the certificate.
@@ -70,13 +69,15 @@ impl Edge {
     }
 }
 
-async fn serve_application() -> anyhow::Result<SocketAddr> {
+pub async fn serve_application() -> anyhow::Result<SocketAddr> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let address = listener.local_addr()?;
     let greet = |headers: HeaderMap| async move {
+        let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
         format!(
-            "Hello from the application, at {}",
-            headers.get("host").and_then(|host| host.to_str().ok()).unwrap_or_default()
+            "Hello from the application, at {}, for the tenant {}",
+            header("host"),
+            header("x-tenant-slug")
         )
     };
     tokio::spawn(tenantry_api::serve(listener, axum::Router::new().fallback(greet), Default::default()));

@@ -47,7 +47,7 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
 
 async fn tell(stage: &Stage, narrator: &Narrator, options: &Options) -> anyhow::Result<()> {
     let api = Client::log_in(stage).await?;
-    narrator.say(format!("The API ({}), a worker and a DNS server are running.", stage.url));
+    narrator.say(format!("The API ({}), a worker, edge-sync and a DNS server are running.", stage.url));
     let tenant =
         api.post("/api/tenants", json!({ "slug": "corner-bakery", "displayName": "Corner Bakery" })).await?;
     let tenant = format!("/api/tenants/{}", text(&tenant["id"]));

@@ -9,7 +9,7 @@ use tenantry_shared::passwords::NewPassword;
 use tenantry_shared::{App, cases, secrets};
 use tokio::process::Child;
 
-use super::caddy::Edge;
+use super::caddy::{Edge, serve_application};
 use super::zone::{EDGE_NAME, Zone};
 use crate::process;
 
@@ -32,7 +32,7 @@ pub fn free_port() -> anyhow::Result<u16> {
 impl Stage {
     pub async fn start() -> anyhow::Result<Self> {
         let folder = tempfile::Builder::new().prefix("tenantry-demo-").tempdir()?;
-        let (zone, edge) = (Zone::serve().await?, Edge::start(folder.path()).await?);
+        let zone = Zone::serve().await?;
         let port = free_port()?;
         let mut settings = vec![
             ("PORT", port.to_string()),
@@ -43,28 +43,31 @@ impl Stage {
             ("TENANTRY_DNS_RESOLVERS", zone.address.to_string()),
             ("TENANTRY_DNS_AUTHORITATIVE_PORT", zone.address.port().to_string()),
             ("TENANTRY_ALLOW_NETWORKS", "127.0.0.1".into()),
-            ("TENANTRY_TLS_PORT", edge.as_ref().map_or_else(free_port, |edge| Ok(edge.port))?.to_string()),
+            ("TENANTRY_TLS_PORT", free_port()?.to_string()),
+            ("TENANTRY_EDGE", "caddy-folder".into()),
+            ("TENANTRY_EDGE_TOKEN", secrets::new_hex_token()),
+            ("TENANTRY_UPSTREAM", serve_application().await?.to_string()),
             ("TENANTRY_HTTP_PORT", free_port()?.to_string()),
             // Nothing listens there: the demo never leaves this machine.
             ("TENANTRY_TELEGRAM_API_URL", format!("http://127.0.0.1:{}", free_port()?)),
             ("TENANTRY_RECHECK_INTERVAL", "5s".into()),
             ("TENANTRY_CONFIRM_AFTER", "3s".into()),
         ];
-        settings.extend(edge.iter().flat_map(Edge::settings));
-
         let values = settings.iter().map(|(name, value)| (*name, value.as_str()));
         let app = App::open(Config::from_values(values).map_err(anyhow::Error::msg)?)?;
         app.db.migrate().await?;
         let password = secrets::new_token().expose_secret()[..16].to_owned();
         cases::sessions::create_admin(&app, Email::parse(ADMIN)?, NewPassword::parse(&password)?).await?;
         app.db.close().await;
+        let edge = Edge::start(folder.path(), &app.config).await?;
+        settings.extend(edge.iter().map(|edge| ("TENANTRY_EXTRA_CA_FILE", edge.root.display().to_string())));
 
         let start = |role| {
             anyhow::Ok(
                 process::role(role)?.env_clear().envs(settings.clone()).current_dir(folder.path()).spawn()?,
             )
         };
-        let children = vec![start("api")?, start("worker")?];
+        let children = vec![start("edge-sync")?, start("api")?, start("worker")?];
         Ok(Self { url: app.config.web.local_url(), password, zone, edge, children, _folder: folder })
     }
 
