@@ -8,19 +8,15 @@ use tenantry_shared::model::DomainId;
 use crate::measure::{Samples, node, wall_clock};
 use crate::support::caddy::{Edge, ROUTES};
 use crate::support::mail::Smtp;
+use crate::support::pebble::Pace;
 use crate::support::*;
 
 const TRIALS: usize = 20;
 
 /// Waits until a visitor's verified request gets the application.
-async fn await_https(dns: &Dns, edge: &Edge, name: &str) {
-    let root = reqwest::Certificate::from_pem(&std::fs::read(edge.root_file()).unwrap()).unwrap();
-    let visitor = client::http()
-        .tls_certs_only([root])
-        .resolve(name, dns.block.at(dns::EDGE_HOST, dns::TLS_PORT))
-        .build()
-        .unwrap();
-    let visit = async || visitor.get(format!("https://{name}:{}/", dns::TLS_PORT)).send().await?.text().await;
+async fn await_https(edge: &Edge, name: &str) {
+    let visitor = edge.visitor(name);
+    let visit = async || visitor.request("GET", "/").send().await?.text().await;
     eventually(async || visit().await.ok().filter(|text| text.starts_with("application")).ok_or(name)).await;
 }
 
@@ -32,7 +28,9 @@ async fn rest() {
 
 pub async fn live(db: Kind) {
     let dns = Dns::start().await;
-    let mut edge = Edge::start(&dns, "caddy", db).await;
+    // An instant CA, so that the figures show Tenantry's part. `arrivals` has a slow one.
+    let mut edge = Edge::with_pace(&dns, "caddy", db.into(), Pace::Instant).await;
+    edge.restart().await;
     let [mut alone, mut active, mut https, mut issued, mut verified] =
         std::array::from_fn(|_| Samples::default());
     for n in 0..TRIALS {
@@ -42,7 +40,7 @@ pub async fn live(db: Kind) {
         let route = json!({ "match": [{ "host": [name] }], "handle": [{ "handler": "reverse_proxy", "upstreams": [{ "dial": edge.upstream }] }] });
         let began = Instant::now();
         edge.admin.post(ROUTES, route).await.is(200);
-        await_https(&dns, &edge, &name).await;
+        await_https(&edge, &name).await;
         alone.add(began.elapsed());
     }
     edge.restart().await;
@@ -57,7 +55,7 @@ pub async fn live(db: Kind) {
         let began = Instant::now();
         claim.becomes("active").await;
         active.add(began.elapsed());
-        await_https(&dns, &edge, &name).await;
+        await_https(&edge, &name).await;
         https.add(began.elapsed());
         claim.goes_live().await;
         issued.add(began.elapsed());
@@ -71,7 +69,7 @@ pub async fn live(db: Kind) {
         dns.point(&format!("{name}.")).await;
         let began = Instant::now();
         assert_eq!(claim.verify().await["meta"]["dnsVerified"], true);
-        await_https(&dns, &edge, &name).await;
+        await_https(&edge, &name).await;
         verified.add(began.elapsed());
     }
     println!(

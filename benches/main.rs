@@ -4,6 +4,7 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
+mod edge;
 mod latency;
 mod measure;
 mod recovery;
@@ -14,7 +15,7 @@ mod throughput;
 
 use support::Kind;
 
-const NAMES: &str = "live mail pickup checks workers reads streams idle scale neighbours rush recovery";
+const NAMES: &str = "folder arrivals failing live mail pickup checks workers reads streams idle scale neighbours rush recovery";
 
 #[tokio::main]
 async fn main() {
@@ -31,6 +32,9 @@ async fn main() {
             }
             println!("\n== {name}, {label}");
             match name {
+                "folder" => edge::folder(db).await,
+                "arrivals" => edge::arrivals(db).await,
+                "failing" => edge::failing(db).await,
                 "live" => latency::live(db).await,
                 "mail" => latency::mail(db).await,
                 "pickup" => latency::pickup(db).await,

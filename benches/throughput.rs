@@ -105,7 +105,8 @@ pub async fn workers(db: Kind) {
 pub async fn rush(db: Kind) {
     const COUNT: usize = 1000;
     let dns = Dns::start().await;
-    let edge = Edge::start(&dns, "caddy", db).await;
+    let mut edge = Edge::prepare(&dns, "caddy", db).await;
+    edge.restart_with_own_ca().await;
     let stack = Stack::start(db, dns.settings().and(edge.settings())).await;
     let tenant = stack.tenant("shop").await;
     for n in 0..COUNT {

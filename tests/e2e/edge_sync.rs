@@ -2,10 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use tenantry_shared::Timestamp;
-use tenantry_shared::model::Hostname;
-use tenantry_shared::model::domain::{Domain, DomainStatus, Mode};
-
 use crate::support::caddy::EDGE_TOKEN;
 use crate::support::client::Tenant;
 use crate::support::process::Process;
@@ -22,28 +18,8 @@ on_both!(
     old_changes_are_pruned_and_an_idle_cursor_outlives_them,
 );
 
-pub fn settings() -> Settings {
+fn settings() -> Settings {
     Settings::default().with("EDGE", "caddy-folder").with("EDGE_TOKEN", EDGE_TOKEN)
-}
-
-/// Active domains that no change was logged for, as after an upgrade.
-pub async fn seed(stack: &Stack, tenant: &Tenant, count: usize) {
-    let mut tx = stack.app.db.begin().await.unwrap();
-    for n in 0..count {
-        let name = Hostname::parse("", &format!("n{n}.customer.test")).unwrap();
-        let new = Domain::new(
-            tenant.id.parse().unwrap(),
-            name,
-            Mode::Cname,
-            stack.app.config.deadline,
-            Timestamp::now(),
-        );
-        let mut domain = Domain { status: DomainStatus::Active, at_edge: true, ..new };
-        domain.schedule.due_at = None;
-        tx.insert(&domain).await.unwrap();
-        tx.insert(&domain.schedule).await.unwrap();
-    }
-    tx.commit().await.unwrap();
 }
 
 async fn await_names(folder: &Path, expected: &[&str]) {
@@ -62,7 +38,7 @@ async fn await_edges(stack: &Stack, words: &str) -> String {
 async fn following(db: Kind) -> (Stack, Tenant, PathBuf, Process) {
     let stack = Stack::api_only(db, settings()).await;
     let (tenant, folder) = (stack.tenant("shop").await, stack.folder().join("edge"));
-    seed(&stack, &tenant, 1).await;
+    stack.seed_live(&tenant, dns::CUSTOMER, 1).await;
     let sync = edge_sync(&stack, &folder, EDGE_TOKEN);
     sync.await_log("the folder is current").await;
     assert_eq!(hostnames(&folder), ["n0.customer.test", "shop.saas.test"]);
@@ -93,7 +69,7 @@ async fn a_kill_at_any_moment_heals_and_so_does_damage(db: Kind) {
     const COUNT: usize = 4500;
     let stack = Stack::api_only(db, settings()).await;
     let (tenant, folder) = (stack.tenant("shop").await, stack.folder().join("edge"));
-    seed(&stack, &tenant, COUNT).await;
+    stack.seed_live(&tenant, dns::CUSTOMER, COUNT).await;
     for (round, action) in ["activate", "suspend"].repeat(4).into_iter().enumerate() {
         stack.set_status(&tenant, action).await;
         let _killed = edge_sync(&stack, &folder, EDGE_TOKEN);
@@ -188,7 +164,7 @@ async fn changes_made_at_once_are_all_followed(db: Kind) {
     let admins = [stack.admin().await, stack.admin().await.at(&url)];
     let churn = async |n: usize| {
         let tenant = admins[n % 2].new_tenant(&format!("t-{n:02}")).await;
-        if n % 3 == 0 {
+        if n.is_multiple_of(3) {
             tenant.owner.post(&tenant.at("suspend"), Value::Null).await.is(200);
         }
     };

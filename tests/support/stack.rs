@@ -6,9 +6,9 @@ use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
 use tenantry_shared::config::Config;
-use tenantry_shared::model::Email;
-use tenantry_shared::model::domain::Domain;
+use tenantry_shared::model::domain::{Domain, DomainStatus, Mode, TlsStatus};
 use tenantry_shared::model::user::{Session, User};
+use tenantry_shared::model::{DomainId, Email, Hostname};
 use tenantry_shared::{App, Timestamp, secrets, store};
 
 use super::client::{Claim, Client, Tenant};
@@ -151,6 +151,24 @@ impl Stack {
         self.app.db.migrate().await.unwrap();
         self.start_api().await;
         self.start_worker(&[]).await;
+    }
+
+    /// Stores live domains `n0.zone`, `n1.zone` and so on. No change is logged for them, as after an upgrade.
+    pub async fn seed_live(&self, tenant: &Tenant, zone: &str, count: usize) -> Vec<DomainId> {
+        let (mut tx, mut ids) = (self.app.db.begin().await.unwrap(), Vec::new());
+        for n in 0..count {
+            let (owner, name) =
+                (tenant.id.parse().unwrap(), Hostname::parse("", &format!("n{n}.{zone}")).unwrap());
+            let new = Domain::new(owner, name, Mode::Cname, self.app.config.deadline, Timestamp::now());
+            let mut domain =
+                Domain { status: DomainStatus::Active, tls_status: TlsStatus::Issued, at_edge: true, ..new };
+            domain.schedule.due_at = None;
+            tx.insert(&domain).await.unwrap();
+            tx.insert(&domain.schedule).await.unwrap();
+            ids.push(domain.id);
+        }
+        tx.commit().await.unwrap();
+        ids
     }
 
     /// Changes a domain's row, as the passing of time would.
