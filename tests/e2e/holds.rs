@@ -1,5 +1,6 @@
 //! A fresh, wrong or too old database takes no site down until an operator confirms it.
 
+use crate::signup::{form, register};
 use crate::support::site::Site;
 use crate::support::*;
 
@@ -8,7 +9,7 @@ on_both!(
     caddys_route_holds_its_sites,
     an_on_demand_caddy_holds_its_sites,
 );
-on_both!(a_stranger_cannot_make_a_name_held);
+on_both!(a_stranger_cannot_make_a_name_held, an_unverified_sign_up_ends_no_hold);
 
 const OLD: &str = "old.customer.test";
 const NEW: &str = "new.customer.test";
@@ -80,4 +81,14 @@ async fn a_stranger_cannot_make_a_name_held(db: Kind) {
     stack.anyone.get(&ask(OLD)).await.is(404);
     assert_eq!(stack.count("held_names").await, 0);
     assert_eq!(stack.anyone.get(&ask(NEW)).await.header("tenantry-route"), "serve,,");
+}
+
+async fn an_unverified_sign_up_ends_no_hold(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let ask = "/api/caddy/ask?for=traffic&domain=shop.saas.test&sni=shop.saas.test";
+    stack.anyone.get(ask).await.is(200);
+    let changes = stack.count("edge_changes").await;
+    register(&stack, form("shop")).await;
+    stack.anyone.get(ask).await.is(200);
+    assert_eq!((stack.count("edge_changes").await, stack.count("held_names").await), (changes, 1));
 }

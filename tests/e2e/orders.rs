@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use tenantry_shared::Timestamp;
+use tenantry_shared::model::domain::Domain;
 
 use crate::support::caddy::Edge;
 use crate::support::client::Claim;
@@ -14,7 +15,9 @@ use crate::support::*;
 
 on_both!(
     lab: no_order_is_made_while_caa_forbids_it,
+    no_order_is_made_while_dnssec_is_broken,
     no_order_is_made_for_a_name_that_moved_away,
+    a_visitor_resumes_the_orders_once_the_cause_is_mended,
     a_failing_name_is_paused_whatever_its_neighbours_do,
     a_write_waits_for_the_orders_under_way,
     a_live_site_stays_up_when_its_dns_goes_wrong,
@@ -40,6 +43,33 @@ async fn no_order_is_made_while_caa_forbids_it(db: Kind) {
         assert_eq!(site.edge.pebble.orders(), 1, "{mode}");
     };
     join_all(MODES.map(in_mode)).await;
+}
+
+async fn no_order_is_made_while_dnssec_is_broken(db: Kind) {
+    let dns = Dns::start_signed(&format!("customer DS 12345 13 2 {}", "ab".repeat(32))).await;
+    let edge = Edge::start(&dns, "caddy-folder", db).await;
+    let site = Site::around(db, dns, edge, Settings::default()).await;
+    site.dns.point("shop").await;
+    site.stack.tenant("shop").await.add(SHOP).await.shows("dnssec_broken").await;
+    assert!(!site.edge.serves(SHOP).await);
+    assert_eq!(site.edge.pebble.orders(), 0);
+}
+
+async fn a_visitor_resumes_the_orders_once_the_cause_is_mended(db: Kind) {
+    let dns = Dns::start().await;
+    let edge = Edge::prepare(&dns, "caddy-folder", db).await;
+    let mut site = Site::around(db, dns, edge, Settings::default()).await;
+    site.dns.replace(&format!("@ CAA 0 issue \";\"\nshop CNAME {}.", dns::EDGE)).await;
+    let claim = site.stack.tenant("shop").await.add(SHOP).await;
+    claim.becomes("active").await;
+    // From here on, only urgent checks run.
+    site.stack.workers.clear();
+    site.stack.start_worker(&["--queues", "urgent"]).await;
+    site.edge.restart().await;
+    assert!(!site.edge.serves(SHOP).await);
+
+    site.dns.replace(&format!("shop CNAME {}.", dns::EDGE)).await;
+    assert!(site.edge.serves(SHOP).await);
 }
 
 async fn no_order_is_made_for_a_name_that_moved_away(db: Kind) {
@@ -116,11 +146,15 @@ async fn a_live_site_stays_up_when_its_dns_goes_wrong(db: Kind) {
         site.edge.restart().await;
         site.edge.await_serving(SHOP, true).await;
 
-        // Only now could Caddy try to renew a name that leads elsewhere.
-        let soon = Some(Timestamp::now() + Duration::from_hours(24 * 31));
-        site.stack.edit_domain(&claim, |domain| domain.tls.orders.certificate_ends = soon).await;
+        // It may be behind a CDN, where Caddy has renewed the certificate since the last probe.
+        let stale = Some(Timestamp::now() - Duration::from_hours(24));
+        let forget = |domain: &mut Domain| {
+            (domain.tls.orders.certificate_ends, domain.tls.expires_at, domain.activated_at) =
+                (None, stale, stale);
+        };
+        site.stack.edit_domain(&claim, forget).await;
         claim.verify().await;
-        site.stack.anyone.get(&format!("/api/caddy/ask?domain={SHOP}")).await.is(404);
+        site.stack.anyone.get(&format!("/api/caddy/ask?domain={SHOP}")).await.is(200);
         site.dns.replace(&format!("shop CNAME {}.", dns::EDGE)).await;
         tenant.await_event("domain.recovered").await;
         site.edge.await_serving(SHOP, true).await;

@@ -12,7 +12,7 @@ on_both!(
     two_requests_at_once_make_no_loop,
     the_dashboard_offers_the_twin_and_sets_redirects,
 );
-on_both!(lab: visitors_are_redirected_once_the_target_is_active, a_redirect_ends_when_a_rival_wins_its_target);
+on_both!(lab: visitors_are_redirected_once_the_target_is_live, a_redirect_ends_when_a_rival_wins_its_target);
 
 const APEX: &str = "customer.test";
 const WWW: &str = "www.customer.test";
@@ -130,7 +130,7 @@ async fn the_dashboard_offers_the_twin_and_sets_redirects(db: Kind) {
     browser.get(&list).await.says("redirects to www.customer.test");
 }
 
-async fn visitors_are_redirected_once_the_target_is_active(db: Kind) {
+async fn visitors_are_redirected_once_the_target_is_live(db: Kind) {
     let in_mode = async |mode| {
         let site = Site::start(db, mode).await;
         let tenant = site.stack.tenant("shop").await;
@@ -139,6 +139,9 @@ async fn visitors_are_redirected_once_the_target_is_active(db: Kind) {
         site.edge.await_serving(WWW, true).await;
 
         site.dns.publish(&format!("@ A {}", site.dns.edge_ip())).await;
+        apex.becomes("active").await;
+        let served = site.edge.serves(WWW).await;
+        assert!(served || apex.get().await["tlsStatus"] == "issued", "{mode}");
         apex.goes_live().await;
         let visit = async || {
             site.edge.curl(WWW, "/a%20b/{x}?c=d&e=%2F", &["-g", "-w", "%{http_code} %header{location}"]).await
@@ -168,5 +171,5 @@ async fn a_redirect_ends_when_a_rival_wins_its_target(db: Kind) {
         .await;
     dns.publish(&rival.txt_line()).await;
     target.becomes("suspended").await;
-    assert_eq!(source.get().await["redirectTo"], Value::Null);
+    source.wait(|domain| domain["redirectTo"].is_null()).await;
 }

@@ -60,7 +60,9 @@ async fn ask(
     let purpose = question.purpose.unwrap_or_default();
     let has_certificate = insider && question.sni.is_some_and(|sni| sni.eq_ignore_ascii_case(&name));
     let route = match (feed::route_of(&api.app, &name).await?, purpose) {
-        (None, Purpose::Certificate) => route_after_a_check(&api, &name).await?,
+        (route, Purpose::Certificate) if route.as_ref().is_none_or(|route| route.orders_paused) => {
+            route_after_a_check(&api, &name).await?
+        }
         (None, Purpose::Traffic) if has_certificate => {
             edges::hold_if_unknown(&api.app, &name).await?.then(Route::without_tenant)
         }

@@ -59,7 +59,7 @@ pub(super) async fn mark_verified(tx: &mut Conn, user: &mut User) -> Result<()> 
         let mut tenant = tenants::lock(tx, tenant.id).await?;
         if let Some(event) = tenant_lifecycle::owner_verified(&mut tenant) {
             tenants::save(tx, &mut tenant, event).await?;
-            super::edge::log_tenant(tx, tenant.id).await?;
+            super::edge::log_tenant(tx, tenant.id, true).await?;
         }
     }
     Ok(())

@@ -7,7 +7,7 @@ use crate::model::event::EventKind;
 use crate::model::observation::{Handshake, Observation};
 use crate::rules::diagnosis::diagnose;
 use crate::rules::lifecycle::{self, Occasion};
-use crate::rules::{holder_published, schedule};
+use crate::rules::{holder_published, orders, schedule};
 use crate::store::{Conn, domains};
 use crate::{App, Result, Timestamp};
 
@@ -59,36 +59,44 @@ pub async fn record_dns(
     }
     let mut domain = before.clone();
     let mut verdict = diagnose(&domain, seen, &app.config);
-    if domain.rival && verdict.dns.token_proven && take_over(app, &mut tx, &domain, seen).await? {
-        lifecycle::win(&mut domain);
-        verdict = diagnose(&domain, seen, &app.config);
+    let mut loser = None;
+    if domain.rival && verdict.dns.token_proven {
+        let holder = domains::holder(&mut tx, &domain.hostname).await?.map(|(holder, _)| holder);
+        if holder.as_ref().is_none_or(|holder| lacks_its_token(holder, seen)) {
+            loser = holder;
+            if let Some(loser) = &loser {
+                end_lost_claim(app, &mut tx, loser).await?;
+            }
+            lifecycle::win(&mut domain);
+            verdict = diagnose(&domain, seen, &app.config);
+        }
     }
     let events = lifecycle::dns_checked(&mut domain, verdict, occasion, &app.config, now);
     reschedule(app, &mut domain, began, true);
     domain.schedule.lease = None;
-    if before.is_active() && domain.dns.routed && domain.tls.trouble_since.is_none() {
+    let worth_probing = domain.dns.routed || orders::needs_edge_probe(&domain, &app.config);
+    if before.is_active() && worth_probing && domain.tls.trouble_since.is_none() {
         tx.enqueue(Job::ProbeTls { domain: domain.id });
     }
     claims::save(app, &mut tx, &before, &mut domain, events).await?;
-    tx.commit().await
+    tx.commit().await?;
+    match loser {
+        Some(loser) => super::redirects::end_those_to(app, &loser).await,
+        None => Ok(()),
+    }
 }
 
-/// Ends the holder's claim if its token was seen not to be published. Returns whether the name is now free.
-async fn take_over(app: &App, tx: &mut Conn, rival: &Domain, seen: &Observation) -> Result<bool> {
-    let Some((holder, _)) = domains::holder(tx, &rival.hostname).await? else { return Ok(true) };
-    if !seen
-        .holder
-        .as_ref()
-        .is_some_and(|proof| proof.holder == holder.id && holder_published(proof) == Some(false))
-    {
-        return Ok(false);
-    }
-    let Some(before) = domains::get_locked(tx, holder.id).await? else { return Ok(true) };
+/// Whether the holder's token was seen not to be published.
+fn lacks_its_token(holder: &Domain, seen: &Observation) -> bool {
+    let proof = seen.holder.as_ref().filter(|proof| proof.holder == holder.id);
+    proof.is_some_and(|proof| holder_published(proof) == Some(false))
+}
+
+async fn end_lost_claim(app: &App, tx: &mut Conn, holder: &Domain) -> Result<()> {
+    let Some(before) = domains::get_locked(tx, holder.id).await? else { return Ok(()) };
     let mut loser = before.clone();
     let events = lifecycle::lose(&mut loser);
-    claims::save(app, tx, &before, &mut loser, events).await?;
-    super::redirects::retarget(tx, loser.tenant_id, &loser.hostname, None).await?;
-    Ok(true)
+    claims::save(app, tx, &before, &mut loser, events).await
 }
 
 /// Returns the domain as stored, or `None` if the probe came too late to count.

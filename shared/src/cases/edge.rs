@@ -3,7 +3,8 @@
 use super::{checks, claims, feed, tasks};
 use crate::config::{Edge, OrderTrigger};
 use crate::jobs::Job;
-use crate::model::domain::{Domain, DomainStatus, EdgeState};
+use crate::model::domain::{Domain, DomainStatus, EdgeState, TlsStatus};
+use crate::model::observation::Handshake;
 use crate::model::problem::Problem;
 use crate::model::route::Route;
 use crate::model::{Hostname, TenantId};
@@ -39,7 +40,9 @@ pub(super) fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Domain) 
     let route = |domain: &Domain| {
         domain.at_edge.then(|| (domain.is_active(), domain.orders_paused, domain.redirect_to.clone()))
     };
-    if route(before) != route(after) {
+    // Redirects to a name count while it has a certificate.
+    let is_issued = |domain: &Domain| domain.at_edge && domain.tls_status == TlsStatus::Issued;
+    if route(before) != route(after) || is_issued(before) != is_issued(after) {
         tx.log_edge_change(&after.hostname);
         sync_routes(app, tx);
     }
@@ -72,8 +75,9 @@ pub(super) fn recheck_dns_after_a_failure(app: &App, before: &Domain, after: &mu
 }
 
 /// After a change to the tenant that bears on the routes of all its names: its status or its slug.
-pub(super) async fn log_tenant(tx: &mut Conn, tenant: TenantId) -> Result<()> {
-    for key in store::feed::keys_of(tx, tenant).await? {
+/// A name that had no route and gets none must not be logged, since that would end an edge's hold on it.
+pub(super) async fn log_tenant(tx: &mut Conn, tenant: TenantId, with_subdomains: bool) -> Result<()> {
+    for key in store::feed::keys_of(tx, tenant, with_subdomains).await? {
         tx.log_edge_change(&key);
     }
     Ok(())
@@ -126,6 +130,15 @@ pub async fn report_failed_order(app: &App, domain: &Domain) -> Result<()> {
     checks::amend(app, domain, fail).await.map(drop)
 }
 
+/// Records a handshake with our own edge, for a name whose addresses lead past it.
+pub async fn report_handshake(app: &App, domain: &Domain, handshake: &Handshake) -> Result<()> {
+    let record = |domain: &mut Domain, now| {
+        orders::probed(domain, handshake, &app.config, now);
+        Vec::new()
+    };
+    checks::amend(app, domain, record).await.map(drop)
+}
+
 /// What an on-demand edge wants to know about a name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -148,11 +161,13 @@ pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> 
     Ok(feed::route_of(app, name).await?.is_some_and(|route| purpose.is_allowed_by(&route)))
 }
 
-/// The claim that a handshake for `name` may be the first sign of.
+/// The claim on `name`, if it is waiting for a change in DNS: to become active, or to have orders resumed.
 pub async fn waiting_claim(app: &App, name: &str) -> Result<Option<Domain>> {
+    let waits = |domain: &Domain| {
+        domain.status == DomainStatus::Pending || (domain.orders_paused && domain.tls.orders.doomed)
+    };
     let holder = domains::holder(&mut app.db.conn(), name).await?;
-    let waiting = holder
-        .filter(|(domain, tenant)| domain.status == DomainStatus::Pending && !tenant.status.is_stopped());
+    let waiting = holder.filter(|(domain, tenant)| waits(domain) && !tenant.status.is_stopped());
     Ok(waiting.map(|(domain, _)| domain))
 }
 

@@ -3,6 +3,7 @@
 use super::claims;
 use crate::model::domain::Domain;
 use crate::model::event::EventKind;
+use crate::model::tenant::Tenant;
 use crate::model::{Hostname, TenantId};
 use crate::rules::redirects::{self, FIELD, LISTED_SOURCES, Target};
 use crate::store::{Conn, domains, tenants};
@@ -58,7 +59,17 @@ pub(super) async fn set(app: &App, tx: &mut Conn, before: &Domain, to: Option<St
     Ok(domain)
 }
 
-/// For when the tenant's name `old` is renamed to `new` or, with `None`, goes to another tenant.
+/// For a claim that was lost to another tenant. This needs the loser's tenant lock, which a check cannot
+/// take while it holds the claim's, so it has a transaction of its own. Edges ignore those redirects meanwhile.
+pub(super) async fn end_those_to(app: &App, lost: &Domain) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    if tx.get_locked::<Tenant>(lost.tenant_id).await?.is_some() {
+        retarget(&mut tx, lost.tenant_id, &lost.hostname, None).await?;
+    }
+    tx.commit().await
+}
+
+/// Moves the tenant's redirects to `old`, or ends them. The tenant must be locked.
 pub(super) async fn retarget(tx: &mut Conn, tenant: TenantId, old: &str, new: Option<String>) -> Result<()> {
     for id in domains::retarget(tx, tenant, old, new).await? {
         if let Some(domain) = domains::get(tx, id).await? {

@@ -81,7 +81,7 @@ pub async fn add(app: &App, tenant: TenantId, new: NewName, is_primary: bool) ->
             return Err(Reason::Conflict.because(format!("A tenant may have {MAX_SUBDOMAINS} subdomains.")));
         }
         NewName::Platform(label) => {
-            SiteName::Platform(tenants::add_subdomain(app, &mut tx, tenant.id, label).await?)
+            SiteName::Platform(tenants::add_subdomain(app, &mut tx, &tenant, label).await?)
         }
     };
     if is_primary {
@@ -133,16 +133,17 @@ pub async fn change_slug(app: &App, tenant: TenantId, slug: Slug) -> Result<(Slu
     let renamed = Subdomain { label: slug.clone(), ..main_subdomain(&mut tx, &tenant).await? };
     let old = std::mem::replace(&mut tenant.slug, slug);
     tenant.slug_changed_at = Some(Timestamp::now());
+    // Before the slug is stored, which on PostgreSQL would block the checks that hold these rows.
+    let config = &app.config.domains;
+    redirects::retarget(&mut tx, tenant.id, &config.subdomain(&old), Some(config.subdomain(&tenant.slug)))
+        .await?;
     let stored = async {
         tenants::save(&mut tx, &mut tenant, EventKind::TenantUpdated).await?;
         tx.update(&renamed).await
     };
     stored.await.map_err(|error| error.on_duplicate(|| tenants::taken(&renamed.label)))?;
-    let config = &app.config.domains;
-    redirects::retarget(&mut tx, tenant.id, &config.subdomain(&old), Some(config.subdomain(&tenant.slug)))
-        .await?;
     tx.log_edge_change(&old);
-    edge::log_tenant(&mut tx, tenant.id).await?;
+    edge::log_tenant(&mut tx, tenant.id, true).await?;
     edge::sync_routes(app, &mut tx);
     // Their menu buttons lead to the old name.
     for bot in

@@ -89,7 +89,7 @@ pub(super) async fn insert(
     }
     tenant.owner_id = owner;
     tx.insert(&tenant).await.map_err(|error| error.on_duplicate(|| taken(&tenant.slug)))?;
-    add_subdomain(app, tx, tenant.id, tenant.slug.clone()).await?;
+    add_subdomain(app, tx, &tenant, tenant.slug.clone()).await?;
     tx.insert(&PaymentPolicy::initial(tenant.id, &app.config.web.payment_rails, tenant.created_at)).await?;
     tx.emit(EventKind::TenantCreated.at(tenant.id, json!({ "slug": tenant.slug, "name": tenant.name })));
     if let Some(owner) = owner {
@@ -101,13 +101,16 @@ pub(super) async fn insert(
 pub(super) async fn add_subdomain(
     app: &App,
     tx: &mut Conn,
-    tenant_id: TenantId,
+    tenant: &Tenant,
     label: Slug,
 ) -> Result<Subdomain> {
     require_unreserved(app, &label)?;
-    let subdomain = Subdomain { id: DomainId::generate(), tenant_id, label, created_at: Timestamp::now() };
+    let subdomain =
+        Subdomain { id: DomainId::generate(), tenant_id: tenant.id, label, created_at: Timestamp::now() };
     tx.insert(&subdomain).await.map_err(|error| error.on_duplicate(|| taken(&subdomain.label)))?;
-    tx.log_edge_change(&subdomain.label);
+    if tenant.status.has_subdomains_served() {
+        tx.log_edge_change(&subdomain.label);
+    }
     Ok(subdomain)
 }
 
@@ -158,10 +161,9 @@ pub async fn set_status(
     if let Some(event) = tenant_lifecycle::moderate(&mut tenant, status, reason, Timestamp::now())? {
         save(&mut tx, &mut tenant, event).await?;
     }
-    if was.has_subdomains_served() != status.has_subdomains_served()
-        || was.is_stopped() != status.is_stopped()
-    {
-        edge::log_tenant(&mut tx, id).await?;
+    let subdomains_change = was.has_subdomains_served() != status.has_subdomains_served();
+    if subdomains_change || was.is_stopped() != status.is_stopped() {
+        edge::log_tenant(&mut tx, id, subdomains_change).await?;
         edge::sync_tenant(app, &mut tx, id).await?;
     }
     tx.commit().await?;
@@ -185,7 +187,7 @@ pub async fn delete(app: &App, id: TenantId) -> Result<()> {
             "Cannot delete a tenant with active users. It has {active}; deactivate them first."
         )));
     }
-    edge::log_tenant(&mut tx, id).await?;
+    edge::log_tenant(&mut tx, id, tenant.status.has_subdomains_served()).await?;
     let mut claims = store::domains::current(&mut tx, id, i64::MAX).await?;
     claims.sort_by(|a, b| a.registrable.cmp(&b.registrable));
     for domain in &claims {

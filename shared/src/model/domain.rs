@@ -138,6 +138,10 @@ pub struct TlsState {
 pub struct Orders {
     /// The end of the last certificate that our own edge presented, whether we trust it or not.
     pub certificate_ends: Option<Timestamp>,
+    /// That certificate should have been renewed by now.
+    pub renewal_failing: bool,
+    /// Our edge has answered a handshake, and had no current certificate.
+    pub seen_without_certificate: bool,
     /// When the order that is under way was first noticed.
     pub began_at: Option<Timestamp>,
     /// DNS is such that an order would fail.

@@ -114,7 +114,9 @@ pub fn probed(
     config: &Config,
     now: Timestamp,
 ) -> Vec<EventKind> {
-    orders::probed(domain, handshake, config, now);
+    if !orders::leads_past_edge(domain) {
+        orders::probed(domain, handshake, config, now);
+    }
     if occasion == Occasion::Requested {
         orders::hasten(&mut domain.tls.orders);
     }

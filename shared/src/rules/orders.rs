@@ -20,13 +20,15 @@ const LONG_BACKOFF: Duration = Duration::from_hours(12);
 /// On demand, Caddy works on an order for at least 90 s, and the next handshake then starts another.
 /// Permission must end before that, and a probe may take 20 s to see how the order went.
 const ON_DEMAND_TIMEOUT: Duration = Duration::from_secs(45);
-/// Caddy renews a 90-day certificate with 30 days left. The margin covers the gap between our checks.
-const RENEWAL_WINDOW: Duration = Duration::from_hours(32 * 24);
+/// How long after Caddy should have renewed a certificate we take it that the renewal fails.
+const RENEWAL_TIMEOUT: Duration = Duration::from_hours(24);
+/// Once a name has been active for this long, Caddy may have a certificate that no probe has seen.
+const FIRST_ORDER_TIMEOUT: Duration = Duration::from_hours(1);
 
 /// When the certificate that our edge has for the name ends, if it has a current one.
 pub fn certificate_end(domain: &Domain, now: Timestamp) -> Option<Timestamp> {
     let tls = &domain.tls;
-    let last_probed = tls.expires_at.filter(|_| tls.first_issued_at.is_some());
+    let last_probed = tls.expires_at.filter(|_| tls.first_issued_at.is_some() && !domain.dns.proxied);
     tls.orders.certificate_ends.or(last_probed).filter(|end| *end > now)
 }
 
@@ -44,10 +46,13 @@ pub fn review(domain: &mut Domain, config: &Config, now: Timestamp) {
 fn must_pause(domain: &mut Domain, now: Timestamp) -> bool {
     let dns = &domain.dns;
     let dnssec_broken = dns.problems.iter().any(|problem| problem.code == Code::DnssecBroken);
-    // Pausing a name also stops Caddy loading the certificate that it has. So a name with a good one
-    // is paused only once its visitors have gone elsewhere, and its renewal is near.
-    if let Some(end) = certificate_end(domain, now) {
-        return dns.alerted && !dnssec_broken && end.since(now) < RENEWAL_WINDOW;
+    // Pausing a name also stops Caddy loading the certificate that it has. A name whose DNS leads
+    // elsewhere may still reach us through a CDN, and only a renewal that fails shows that it does not.
+    if dns.alerted && domain.tls.orders.renewal_failing {
+        return true;
+    }
+    if may_have_certificate(domain, now) {
+        return false;
     }
     let doomed = dns.caa_refuses || dnssec_broken || dns.lost_since.is_some();
     let orders = &mut domain.tls.orders;
@@ -61,17 +66,44 @@ fn must_pause(domain: &mut Domain, now: Timestamp) -> bool {
     doomed || orders.retry_at.is_some()
 }
 
-/// Takes in a handshake with the name, or with our edge for the name.
+fn may_have_certificate(domain: &Domain, now: Timestamp) -> bool {
+    let had_time = domain.activated_at.is_some_and(|since| now.since(since) > FIRST_ORDER_TIMEOUT);
+    let seen_without = domain.orders_paused || domain.tls.orders.seen_without_certificate;
+    certificate_end(domain, now).is_some() || (had_time && !seen_without)
+}
+
+/// Whether a handshake with the name's own addresses reaches a proxy or another host, and not our edge.
+pub fn leads_past_edge(domain: &Domain) -> bool {
+    domain.is_active() && (domain.dns.proxied || domain.dns.lost_since.is_some())
+}
+
+/// Whether the edge needs a handshake of its own, to show how the name's orders go. On demand, that
+/// would itself order a certificate for a name that has moved away.
+pub fn needs_edge_probe(domain: &Domain, config: &Config) -> bool {
+    match config.edge.order_trigger() {
+        Some(OrderTrigger::Reload) => leads_past_edge(domain),
+        Some(OrderTrigger::Handshake) => leads_past_edge(domain) && domain.dns.lost_since.is_none(),
+        None => false,
+    }
+}
+
+/// Takes in a handshake with our edge for the name.
 pub fn probed(domain: &mut Domain, handshake: &Handshake, config: &Config, now: Timestamp) {
     let on_demand = config.edge.order_trigger() == Some(OrderTrigger::Handshake);
-    let may_order = on_demand && !domain.orders_paused && certificate_end(domain, now).is_none();
+    let has_none = certificate_end(domain, now).is_none();
+    let may_order = on_demand && !domain.orders_paused && has_none;
     let orders = &mut domain.tls.orders;
+    orders.seen_without_certificate |=
+        has_none && !matches!(handshake, Handshake::Failed(_) | Handshake::Private(_));
     match handshake {
-        // A name that has moved away presents some other host's certificate.
         Handshake::Certificate(certificate) if certificate.covers_name && certificate.not_after > now => {
-            if domain.dns.lost_since.is_none() {
-                *orders = Orders { certificate_ends: Some(certificate.not_after), ..Orders::default() };
-            }
+            // Caddy renews when a third of the lifetime is left.
+            let renewal = certificate.not_after - certificate.not_after.since(certificate.not_before) / 3;
+            *orders = Orders {
+                certificate_ends: Some(certificate.not_after),
+                renewal_failing: !on_demand && now.since(renewal) > RENEWAL_TIMEOUT,
+                ..Orders::default()
+            };
             return;
         }
         // On demand, Caddy holds the handshake for as long as it works on the order.

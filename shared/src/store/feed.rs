@@ -60,16 +60,17 @@ pub async fn changed_among(c: &mut Conn, keys: &[&str], position: i64) -> Result
 /// Whether this database has ever let an edge have the name.
 pub async fn knows(c: &mut Conn, key: &str) -> Result<bool> {
     let sql = "SELECT EXISTS (SELECT 1 FROM edge_changes WHERE name = $1)
-                   OR EXISTS (SELECT 1 FROM subdomains WHERE label = $1)
+                   OR EXISTS (SELECT 1 FROM subdomains JOIN tenants ON tenants.id = tenant_id
+                              WHERE label = $1 AND status <> 'pending_email_verification')
                    OR EXISTS (SELECT 1 FROM domains WHERE hostname = $1 AND (at_edge OR activated_at IS NOT NULL))";
     c.one(sql, &[&key]).await
 }
 
-/// The keys of everything that a tenant has or is waiting for.
-pub async fn keys_of(c: &mut Conn, tenant: TenantId) -> Result<Vec<String>> {
-    let sql = "SELECT label FROM subdomains WHERE tenant_id = $1
-               UNION ALL SELECT hostname FROM domains WHERE tenant_id = $1 AND status <> 'suspended' AND NOT rival";
-    c.all(sql, &[&tenant]).await
+/// The keys of a tenant's custom domains that are at the edge.
+pub async fn keys_of(c: &mut Conn, tenant: TenantId, with_subdomains: bool) -> Result<Vec<String>> {
+    let sql = "SELECT label FROM subdomains WHERE tenant_id = $1 AND $2
+               UNION ALL SELECT hostname FROM domains WHERE tenant_id = $1 AND at_edge";
+    c.all(sql, &[&tenant, &with_subdomains]).await
 }
 
 /// The domains that redirect to any of `hostnames`.
@@ -89,12 +90,12 @@ pub struct Routed {
     pub issued: bool,
 }
 
-/// A redirect counts once its target can take visitors, and until then the name serves the site itself.
+/// A redirect counts once its target has a certificate, and until then the name serves the site itself.
 /// A target that was never among the tenant's claims is one of its subdomains. The `|| ''` keeps SQLite
 /// off the index by tenant, where it would read all of the tenant's domains for each.
 const ROUTED: &str = "SELECT d.id, d.hostname, d.tenant_id, slug, d.status = 'active', d.orders_paused,
         CASE WHEN coalesce((
-            SELECT target.status = 'active' AND NOT target.orders_paused FROM domains target
+            SELECT target.tls_status = 'issued' AND NOT target.orders_paused FROM domains target
             WHERE target.hostname = d.redirect_to AND target.tenant_id || '' = d.tenant_id
             ORDER BY target.status = 'suspended' LIMIT 1
         ), TRUE) THEN d.redirect_to END,

@@ -8,7 +8,7 @@ use tenantry_shared::model::domain::Domain;
 use tenantry_shared::model::observation::Handshake;
 use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::rules::lifecycle::Occasion;
-use tenantry_shared::rules::schedule;
+use tenantry_shared::rules::{orders, schedule};
 use tenantry_shared::store::domains;
 use tenantry_shared::{Result, Timestamp, cases, metrics};
 
@@ -20,6 +20,15 @@ pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Ou
     let wanted = |domain: &Domain| domain.is_active() || (domain.at_edge && is_caddy);
     let Some(before) = domains::get(c, id).await?.filter(wanted) else { return Ok(Outcome::Done) };
     if c.get::<Tenant>(before.tenant_id).await?.is_none_or(|tenant| tenant.status.is_stopped()) {
+        return Ok(Outcome::Done);
+    }
+    if orders::needs_edge_probe(&before, &app.config) {
+        let handshake = worker.survey.handshake_at_edge(&before).await;
+        cases::edge::report_handshake(app, &before, &handshake).await?;
+    }
+    // The certificate of the host that a name has moved to is no news about ours.
+    let moved_away = before.is_active() && !before.dns.routed && before.tls.first_issued_at.is_some();
+    if moved_away && before.tls.trouble_since.is_none() && occasion == Occasion::Routine {
         return Ok(Outcome::Done);
     }
     let handshake = if !before.is_active() {
