@@ -6,12 +6,12 @@ use std::sync::Arc;
 use tenantry_shared::Timestamp;
 use tenantry_shared::config::{Config, Edge};
 use tenantry_shared::model::domain::{Domain, Mode, TXT_PREFIX};
-use tenantry_shared::model::domain_record::{DnsSource, DomainRecord};
 use tenantry_shared::model::problem::Code;
 use tenantry_shared::model::wording::listed;
 use tenantry_shared::model::{Hostname, TenantId, parse_word};
 use tenantry_shared::rules::diagnosis::diagnose;
 use tenantry_shared::rules::lifecycle::{self, Occasion};
+use tenantry_shared::views::domain_record::{DnsSource, DomainRecord};
 use tenantry_worker::survey::Survey;
 
 /// Stands where the token would, when none was given.

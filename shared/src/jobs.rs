@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Timestamp;
+use crate::model::task::{Attempts, Task, TaskState};
 use crate::model::{BotId, BotReplyId, DeliveryId, DomainId, Hostname, MailId, TaskId, word_enum};
 
 /// An attempt is cut off after this, so that it ends within a shutdown's grace and within its lease.
@@ -109,6 +111,35 @@ impl Job {
 
     pub fn payload(&self) -> String {
         serde_json::to_string(self).expect("plain data serializes")
+    }
+}
+
+impl Task {
+    pub fn new(job: &Job, now: Timestamp) -> Self {
+        Self {
+            id: TaskId::generate(),
+            kind: job.kind().into(),
+            queue: job.queue().to_string(),
+            payload: job.payload(),
+            state: TaskState::Queued,
+            due_at: Some(now),
+            ready_at: now,
+            deadline_at: None,
+            rerun: false,
+            runs_started: 0,
+            runs_finished: 0,
+            failures: 0,
+            attempts: Attempts::default(),
+            error: None,
+            request_id: crate::trace::current_id(),
+            created_at: now,
+            finished_at: None,
+        }
+    }
+
+    pub fn job(&self) -> crate::Result<Job> {
+        serde_json::from_str(&self.payload)
+            .map_err(|cause| crate::Error::Internal(format!("unreadable job: {cause}")))
     }
 }
 

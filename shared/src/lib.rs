@@ -1,7 +1,9 @@
 //! Everything that the API and the worker have in common. They meet only in the database.
 
 pub mod cases;
+pub mod column;
 pub mod config;
+mod deprecated;
 pub mod error;
 pub mod jobs;
 pub mod metrics;
@@ -13,6 +15,7 @@ pub mod store;
 pub mod time;
 pub mod tls;
 pub mod trace;
+pub mod views;
 
 use std::sync::Arc;
 

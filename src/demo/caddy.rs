@@ -10,8 +10,7 @@ use tenantry_shared::config::Config;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::process::{Child, Command};
 
-use super::client::{builder, until};
-use super::stage::free_port;
+use super::loopback::{builder, free_port, until};
 
 pub struct Edge {
     pub port: u16,

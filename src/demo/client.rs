@@ -1,37 +1,14 @@
 //! The demo talks to the API as any other program would.
 
-use std::time::{Duration, Instant};
-
 use serde_json::{Value, json};
 
+use super::loopback::{builder, until};
 use super::stage::{ADMIN, Stage};
-
-/// Each step takes about a second, so one that takes this long has failed.
-const PATIENCE: Duration = Duration::from_secs(30);
-/// Short, because the demo prints how long each step took.
-const POLL: Duration = Duration::from_millis(25);
 
 pub struct Client {
     http: reqwest::Client,
     url: String,
     token: String,
-}
-
-/// Trusts `roots` alone, and no proxy from the environment.
-pub fn builder(roots: Vec<reqwest::Certificate>) -> reqwest::ClientBuilder {
-    reqwest::Client::builder().no_proxy().tls_certs_only(roots).timeout(PATIENCE)
-}
-
-/// Tries `attempt` until it gives something.
-pub async fn until<T>(what: &str, attempt: impl AsyncFn() -> Option<T>) -> anyhow::Result<T> {
-    let began = Instant::now();
-    while began.elapsed() < PATIENCE {
-        if let Some(value) = attempt().await {
-            return Ok(value);
-        }
-        tokio::time::sleep(POLL).await;
-    }
-    anyhow::bail!("gave up waiting for {what}")
 }
 
 impl Client {

@@ -3,6 +3,7 @@
 mod caddy;
 mod client;
 mod editor;
+mod loopback;
 mod stage;
 mod zone;
 

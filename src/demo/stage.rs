@@ -1,7 +1,5 @@
 //! Starts and stops everything that the demo runs.
 
-use std::net::{Ipv4Addr, TcpListener};
-
 use secrecy::ExposeSecret;
 use tenantry_shared::config::Config;
 use tenantry_shared::model::Email;
@@ -10,6 +8,7 @@ use tenantry_shared::{App, cases, secrets};
 use tokio::process::Child;
 
 use super::caddy::{Edge, serve_application};
+use super::loopback::free_port;
 use super::zone::{EDGE_NAME, Zone};
 use crate::process;
 
@@ -23,10 +22,6 @@ pub struct Stage {
     pub edge: Option<Edge>,
     children: Vec<Child>,
     _folder: tempfile::TempDir,
-}
-
-pub fn free_port() -> anyhow::Result<u16> {
-    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
 }
 
 impl Stage {

@@ -3,9 +3,9 @@
 use hickory_proto::rr::RecordType;
 use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS};
+use tenantry_shared::model::address::is_permitted;
 use tenantry_shared::model::edge_status::EdgeStatus;
 use tenantry_shared::model::wording::listed;
-use tenantry_shared::rules::address::is_permitted;
 use tenantry_shared::store::{load, sealed};
 use tenantry_shared::{App, Reason, Result, Timestamp, cases};
 

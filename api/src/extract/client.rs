@@ -6,7 +6,7 @@ use axum::extract::{ConnectInfo, FromRequestParts};
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use ipnet::IpNet;
-use tenantry_shared::rules::address::{is_in, is_public};
+use tenantry_shared::model::address::{is_in, is_public};
 
 use crate::Api;
 

@@ -8,7 +8,7 @@ use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tenantry_shared::Reason;
-use tenantry_shared::model::look::ink_on;
+use tenantry_shared::views::branding::ink_on;
 
 use crate::extract::Ids;
 use crate::{Api, Reply};

@@ -3,8 +3,8 @@
 use askama::Template;
 use axum::http::StatusCode;
 use axum::response::Response;
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::user::Language;
+use tenantry_shared::views::branding::Branding;
 
 pub struct Field {
     pub name: &'static str,
@@ -18,7 +18,7 @@ pub struct Field {
 #[derive(Template)]
 #[template(path = "card.html")]
 pub struct Card {
-    pub look: Look,
+    pub branding: Branding,
     pub language: Language,
     pub title: String,
     pub done: bool,
@@ -32,9 +32,9 @@ pub struct Card {
 }
 
 impl Card {
-    pub fn new(look: Look, language: Language) -> Self {
+    pub fn new(branding: Branding, language: Language) -> Self {
         let (title, paragraphs, fields, buttons, links) = Default::default();
-        Self { look, language, title, done: false, paragraphs, error: None, fields, buttons, links }
+        Self { branding, language, title, done: false, paragraphs, error: None, fields, buttons, links }
     }
 
     pub fn titled(self, title: impl Into<String>) -> Self {

@@ -2,10 +2,10 @@
 
 use tenantry_shared::config::Config;
 use tenantry_shared::model::domain::{Domain, DomainStatus, TlsStatus};
-use tenantry_shared::model::domain_record::DomainRecord;
 use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::rules::has_token;
 use tenantry_shared::rules::records::DnsRecord;
+use tenantry_shared::views::domain_record::DomainRecord;
 
 use super::badge::{Badge, Tone};
 use super::phrases::ago;

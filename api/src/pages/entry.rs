@@ -11,10 +11,10 @@ use tenantry_shared::cases::sessions::{self, Login};
 use tenantry_shared::cases::{accounts, setup};
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::Email;
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::user::Language;
 use tenantry_shared::passwords::NewPassword;
 use tenantry_shared::store::users;
+use tenantry_shared::views::branding::Branding;
 
 use super::card::Card;
 use super::phrases::sentence;
@@ -47,7 +47,7 @@ struct Fields {
 }
 
 fn card(api: &Api, title: &str) -> Card {
-    Card::new(Look::of(None, &api.app.config), Language::En).titled(title)
+    Card::new(Branding::of(None, &api.app.config), Language::En).titled(title)
 }
 
 fn enter(api: &Api, login: &Login, next: &str) -> Response {

@@ -10,12 +10,12 @@ use serde::Deserialize;
 use tenantry_shared::cases::{accounts, invitations, links};
 use tenantry_shared::model::invitation::{InvitationStatus, Offer};
 use tenantry_shared::model::link::{Link, Purpose};
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::tenant::{MAX_NAME_CHARS, Tenant};
 use tenantry_shared::model::text;
 use tenantry_shared::model::user::{Language, User};
 use tenantry_shared::passwords::NewPassword;
 use tenantry_shared::store::users;
+use tenantry_shared::views::branding::Branding;
 use tenantry_shared::{Error, Reason, Result, Timestamp};
 
 use super::card::Card;
@@ -92,7 +92,7 @@ fn unknown(api: &Api, headers: &HeaderMap) -> Response {
     let accepted =
         headers.get(header::ACCEPT_LANGUAGE).and_then(|tags| tags.to_str().ok()).unwrap_or_default();
     let language = Language::best_of(&accepted.split([',', ';']).map(str::trim).collect::<Vec<_>>());
-    let card = Card::new(Look::of(None, &api.app.config), language)
+    let card = Card::new(Branding::of(None, &api.app.config), language)
         .titled(language.pick("We do not know this link", "لا نعرف هذا الرابط"));
     let advice = language.pick(
         "Check that you copied all of it, or ask for a new one.",
@@ -138,7 +138,7 @@ impl<'a> Visit<'a> {
     }
 
     fn blank(&self) -> Card {
-        Card::new(Look::of(self.tenant.as_ref(), &self.api.app.config), self.language)
+        Card::new(Branding::of(self.tenant.as_ref(), &self.api.app.config), self.language)
     }
 
     fn is_verified(&self) -> bool {

@@ -26,8 +26,8 @@ use askama::Template;
 use axum::Router;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::user::Language;
+use tenantry_shared::views::branding::Branding;
 
 use crate::Api;
 use crate::error::ApiError;
@@ -75,7 +75,8 @@ pub fn failure(api: &Api, error: &ApiError) -> Response {
         status if status.is_server_error() => "Something is wrong on our side",
         _ => "That did not work",
     };
-    let card =
-        card::Card::new(Look::of(None, &api.app.config), Language::En).titled(title).saying(&error.message);
+    let card = card::Card::new(Branding::of(None, &api.app.config), Language::En)
+        .titled(title)
+        .saying(&error.message);
     card.leading_to("Back to the start", "/app").show(error.status())
 }

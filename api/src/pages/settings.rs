@@ -6,10 +6,10 @@ use axum::extract::State;
 use axum::response::Response;
 use axum::routing::get;
 use tenantry_shared::cases;
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::tenant::{BrandChange, MAX_NAME_CHARS, Tenant};
 use tenantry_shared::model::text;
 use tenantry_shared::rules::access::Action;
+use tenantry_shared::views::branding::Branding;
 
 use super::badge::Badge;
 use super::shell::Shell;
@@ -25,7 +25,7 @@ pub fn routes() -> Router<Api> {
 struct Settings<'a> {
     shell: &'a Shell,
     own: &'a Tenant,
-    look: Look,
+    branding: Branding,
 }
 
 async fn page(api: &Api, guest: &Guest, shell: Shell) -> Reply<Response> {
@@ -33,7 +33,7 @@ async fn page(api: &Api, guest: &Guest, shell: Shell) -> Reply<Response> {
     shell.show(&Settings {
         shell: &shell,
         own: &guest.1.tenant,
-        look: Look::of(Some(&guest.1.tenant), &api.app.config),
+        branding: Branding::of(Some(&guest.1.tenant), &api.app.config),
     })
 }
 

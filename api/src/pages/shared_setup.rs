@@ -11,8 +11,8 @@ use tenantry_shared::cases::{domains, links};
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::domain::{Domain, DomainStatus};
 use tenantry_shared::model::link::{Link, Purpose};
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::tenant::Tenant;
+use tenantry_shared::views::branding::Branding;
 
 use super::domain_view::{DomainView, tone_of};
 use super::phrases::ago;
@@ -26,7 +26,7 @@ pub fn routes() -> Router<Api> {
 #[derive(Template)]
 #[template(path = "shared_setup.html")]
 struct Page {
-    look: Look,
+    branding: Branding,
     view: DomainView,
     link: Link,
 }
@@ -46,7 +46,7 @@ async fn show(State(api): State<Api>, ids: Ids) -> Reply<Response> {
     let config = &api.app.config;
     Ok(super::html(
         StatusCode::OK,
-        &Page { look: Look::of(Some(&tenant), config), view: DomainView::of(&domain, config), link },
+        &Page { branding: Branding::of(Some(&tenant), config), view: DomainView::of(&domain, config), link },
     ))
 }
 

@@ -4,10 +4,10 @@ use secrecy::SecretString;
 use strum::VariantArray;
 
 use crate::jobs::Job;
+use crate::model::address::is_permitted;
 use crate::model::event::EventKind;
 use crate::model::webhook::{self, Webhook, WebhookDelivery};
 use crate::model::{DeliveryId, TenantId, WebhookId, text, wording};
-use crate::rules::address::is_permitted;
 use crate::store::webhooks;
 use crate::{App, Error, Reason, Result, Timestamp};
 

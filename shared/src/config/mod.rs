@@ -3,6 +3,7 @@
 mod domains;
 mod edge;
 mod env_file;
+mod keys;
 mod reader;
 mod services;
 mod web;

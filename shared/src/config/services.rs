@@ -68,7 +68,7 @@ fn is_public_https(url: &str) -> bool {
     let Ok(url) = url::Url::parse(url) else { return false };
     let reachable = match url.host() {
         Some(url::Host::Domain(name)) => name.contains('.') && !name.ends_with(".localhost"),
-        Some(url::Host::Ipv4(ip)) => crate::rules::address::is_public(ip.into()),
+        Some(url::Host::Ipv4(ip)) => crate::model::address::is_public(ip.into()),
         _ => false,
     };
     url.scheme() == "https" && reachable && url.port().is_none_or(|port| WEBHOOK_PORTS.contains(&port))

@@ -4,9 +4,8 @@ use secrecy::{ExposeSecret, SecretString};
 
 use super::tenant::Tenant;
 use super::{BotId, BotReplyId, TenantId, text, word_enum};
-use crate::config::Config;
+use crate::column::record;
 use crate::secrets::{Keyring, Sealed, place};
-use crate::store::column::record;
 use crate::{Error, Result, Timestamp};
 
 /// Telegram's own bounds.
@@ -151,11 +150,6 @@ impl Bot {
     pub fn claim_url(&self, keys: &Keyring, now: Timestamp) -> Result<Option<String>> {
         let parts = self.username.as_ref().zip(self.open_claim_token(keys, now)?);
         Ok(parts.map(|(username, token)| format!("https://t.me/{username}?start={}", token.expose_secret())))
-    }
-
-    pub fn menu_url(&self, tenant: &Tenant, config: &Config) -> String {
-        let own = || format!("https://{}", config.domains.subdomain(&tenant.slug));
-        format!("{}/telegram/", self.mini_app_url.clone().unwrap_or_else(own))
     }
 }
 

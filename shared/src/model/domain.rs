@@ -9,7 +9,7 @@ use super::hostname::{self, MAX_NAME};
 use super::problem::{Code, Problem};
 use super::{DomainId, Hostname, TenantId, word_enum};
 use crate::Timestamp;
-use crate::store::column::{json_column, record};
+use crate::column::{json_column, record};
 
 const TXT_LABEL: &str = "_tenantry-verification";
 pub const TXT_PREFIX: &str = "tenantry-verify=";

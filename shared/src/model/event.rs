@@ -2,7 +2,7 @@
 
 use super::{EventId, TenantId};
 use crate::Timestamp;
-use crate::store::column::{column_as, record};
+use crate::column::{column_as, record};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::VariantArray, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]

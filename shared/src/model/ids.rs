@@ -27,7 +27,7 @@ macro_rules! ids {
             }
         }
 
-        crate::store::column::column_as!($name, String, ToString::to_string, |text| {
+        crate::column::column_as!($name, String, ToString::to_string, |text| {
             text.parse().map_err(crate::Error::internal)
         });
     )*};

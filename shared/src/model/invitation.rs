@@ -2,7 +2,7 @@ use super::member::{Role, Unit};
 use super::tenant::Tenant;
 use super::user::User;
 use super::{Email, InvitationId, TenantId, UnitId, UserId, word_enum};
-use crate::store::column::record;
+use crate::column::record;
 use crate::{Reason, Result, Timestamp};
 
 word_enum! {

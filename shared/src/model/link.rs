@@ -5,7 +5,7 @@ use std::time::Duration;
 use secrecy::{ExposeSecret, SecretString};
 
 use super::{DomainId, InvitationId, TenantId, UserId, word_enum};
-use crate::store::column::record;
+use crate::column::record;
 use crate::{Timestamp, secrets};
 
 word_enum! {

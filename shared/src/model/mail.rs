@@ -6,8 +6,8 @@ use super::task::{Task, TaskState};
 use super::user::Language;
 use super::{DomainId, Email, InvitationId, MailId, TenantId, UserId, word_enum};
 use crate::Timestamp;
+use crate::column::{json_column, record};
 use crate::secrets::Sealed;
-use crate::store::column::{json_column, record};
 
 word_enum! {
     MailKind { Verification, PasswordReset, Invitation, DomainLive, DomainAttention }

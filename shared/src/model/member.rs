@@ -2,7 +2,7 @@
 
 use super::{GrantId, MembershipId, TenantId, UnitId, UserId, word_enum};
 use crate::Timestamp;
-use crate::store::column::record;
+use crate::column::record;
 
 word_enum! {
     /// From most to least powerful.

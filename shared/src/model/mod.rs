@@ -1,9 +1,9 @@
 //! The things that Tenantry keeps, and the parsed forms of what people type.
 
+pub mod address;
 pub mod bot;
 mod decimal;
 pub mod domain;
-pub mod domain_record;
 pub mod edge_status;
 mod email;
 pub mod event;
@@ -12,7 +12,6 @@ pub mod hostname;
 mod ids;
 pub mod invitation;
 pub mod link;
-pub mod look;
 pub mod mail;
 pub mod member;
 pub mod observation;
@@ -34,6 +33,8 @@ pub use hostname::Hostname;
 pub use ids::*;
 pub use slug::Slug;
 
+pub use crate::deprecated::model::*;
+
 /// Declares an enum that is stored, sent and received as its `snake_case` name.
 macro_rules! word_enum {
     ($(#[$meta:meta])* $name:ident { $($body:tt)* }) => {
@@ -52,7 +53,7 @@ macro_rules! word_enum {
             }
         }
 
-        $crate::store::column::column_as!($name, String, ToString::to_string, |text| {
+        $crate::column::column_as!($name, String, ToString::to_string, |text| {
             text.parse().map_err(|_| $crate::Error::Internal(format!("unknown {} `{text}`", stringify!($name))))
         });
     };
@@ -69,7 +70,7 @@ pub fn parse_word<T: std::str::FromStr + strum::VariantArray + ToString>(text: &
 /// Gives a checked string type its column, its `Display` and its view as `&str`.
 macro_rules! checked_text {
     ($name:ident) => {
-        $crate::store::column::column_as!($name, String, |value| value.0.clone(), |text| Ok($name(text)));
+        $crate::column::column_as!($name, String, |value| value.0.clone(), |text| Ok($name(text)));
 
         impl std::ops::Deref for $name {
             type Target = str;

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Decimal, PlanId, SubscriptionId, TenantId, word_enum};
-use crate::store::column::record;
+use crate::column::record;
 use crate::{Error, Result, Timestamp};
 
 word_enum! {

@@ -2,7 +2,7 @@
 
 use super::{Decimal, PolicyId, TenantId};
 use crate::Timestamp;
-use crate::store::column::record;
+use crate::column::record;
 
 record! {
     PaymentPolicy in "payment_policies" {

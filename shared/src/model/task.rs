@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{TaskId, word_enum};
 use crate::Timestamp;
-use crate::jobs::Job;
-use crate::store::column::{json_column, record};
+use crate::column::{json_column, record};
 
 word_enum! {
     #[schema(as = JobState)]
@@ -17,7 +16,7 @@ record! {
         id: TaskId,
         kind: String,
         queue: String,
-        /// The [`Job`] as JSON. Only one task with a given payload is open at a time.
+        /// The [`crate::jobs::Job`] as JSON. Only one task with a given payload is open at a time.
         payload: String,
         state: TaskState,
         due_at: Option<Timestamp>,
@@ -40,28 +39,6 @@ record! {
 }
 
 impl Task {
-    pub fn new(job: &Job, now: Timestamp) -> Self {
-        Self {
-            id: TaskId::generate(),
-            kind: job.kind().into(),
-            queue: job.queue().to_string(),
-            payload: job.payload(),
-            state: TaskState::Queued,
-            due_at: Some(now),
-            ready_at: now,
-            deadline_at: None,
-            rerun: false,
-            runs_started: 0,
-            runs_finished: 0,
-            failures: 0,
-            attempts: Attempts::default(),
-            error: None,
-            request_id: crate::trace::current_id(),
-            created_at: now,
-            finished_at: None,
-        }
-    }
-
     /// What an operator wants to know, by name.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let time = |time: Option<Timestamp>| time.map(|time| time.to_string());
@@ -78,11 +55,6 @@ impl Task {
             ("Request id", self.request_id.clone()),
         ];
         facts.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
-    }
-
-    pub fn job(&self) -> crate::Result<Job> {
-        serde_json::from_str(&self.payload)
-            .map_err(|cause| crate::Error::Internal(format!("unreadable job: {cause}")))
     }
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 use super::{DomainId, Email, Slug, TenantId, UserId, text, word_enum};
-use crate::store::column::{json_column, record};
+use crate::column::{json_column, record};
 use crate::{Error, Result, Timestamp};
 
 /// A name must fit in a mail's subject and a page's heading.

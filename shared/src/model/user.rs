@@ -1,6 +1,6 @@
 use super::{Email, UserId, word_enum};
 use crate::Timestamp;
-use crate::store::column::record;
+use crate::column::record;
 
 word_enum! {
     #[derive(Default)]

@@ -6,8 +6,8 @@ use secrecy::{ExposeSecret, SecretString};
 
 use super::event::EventName;
 use super::{DeliveryId, EventId, TenantId, WebhookId};
+use crate::column::record;
 use crate::secrets::{Sealed, hmac_sha256};
-use crate::store::column::record;
 use crate::{Error, Result, Timestamp};
 
 const SECRET_PREFIX: &str = "whsec_";

@@ -1,7 +1,6 @@
 //! Decisions, as pure functions. Nothing here reads a clock, a socket or the database.
 
 pub mod access;
-pub mod address;
 pub mod attempts;
 pub mod bot_lifecycle;
 pub mod caa;
@@ -9,6 +8,7 @@ pub mod certificate;
 pub mod diagnosis;
 pub mod lifecycle;
 pub mod orders;
+mod own_names;
 mod ownership;
 pub mod providers;
 pub mod reach;
@@ -21,3 +21,5 @@ pub mod tenant_lifecycle;
 mod tests;
 
 pub use ownership::{has_token, holder_published, proxy_to_ask};
+
+pub use crate::deprecated::rules::*;

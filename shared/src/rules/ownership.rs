@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 
 use super::records::Advice;
-use super::{address, routing};
+use super::routing;
 use crate::config::Network;
+use crate::model::address;
 use crate::model::domain::{Domain, TXT_PREFIX};
 use crate::model::observation::{End, HolderProof, Observation, View};
 use crate::model::problem::{Code, Problem};

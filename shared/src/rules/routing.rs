@@ -2,9 +2,9 @@
 
 use std::net::IpAddr;
 
-use super::address::{is_in, is_permitted};
 use super::records::{Advice, address_type};
 use crate::config::Config;
+use crate::model::address::{is_in, is_permitted};
 use crate::model::domain::Mode;
 use crate::model::hostname::is_within;
 use crate::model::observation::{End, Failure, Observation, Trail};

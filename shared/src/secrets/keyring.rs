@@ -1,40 +1,16 @@
 //! Sealing and opening stored secrets, under keys that can be rotated.
 
-use aes_gcm::Aes256Gcm;
-use aes_gcm::aead::{Aead, KeyInit, Payload};
+use aes_gcm::aead::{Aead, Payload};
 use base64::Engine;
-use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use secrecy::{ExposeSecret, SecretString};
 
-use super::hmac_sha256;
+use super::key::Key;
 use super::key_file::{add_key, keys_in};
-use crate::config::{Config, Database};
 use crate::{Error, Result};
 
-const KEY_FILE: &str = "secret.key";
 /// The length that GCM is defined for.
 const NONCE_BYTES: usize = 12;
-
-#[derive(Clone)]
-pub struct Key {
-    id: String,
-    cipher: Aes256Gcm,
-}
-
-impl Key {
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let standard = text.trim().trim_end_matches('=').replace('+', "-").replace('/', "_");
-        let bytes = URL_SAFE_NO_PAD.decode(standard).map_err(|_| "is not base64")?;
-        let cipher =
-            Aes256Gcm::new_from_slice(&bytes).map_err(|_| format!("has {} bytes, not 32", bytes.len()))?;
-        let id = hmac_sha256(&bytes, b"key id")[..4].iter().map(|byte| format!("{byte:02x}")).collect();
-        Ok(Self { id, cipher })
-    }
-
-    pub fn generate() -> String {
-        STANDARD.encode(rand::random::<[u8; 32]>())
-    }
-}
 
 /// AES-256-GCM ciphertext, as `v1.<key id>.<base64url of nonce, ciphertext and tag>`.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -54,19 +30,13 @@ pub struct Keyring {
 }
 
 impl Keyring {
-    pub fn load(config: &Config) -> Result<Self> {
-        let file = config.secret_key.is_none().then(|| config.data_dir.join(KEY_FILE));
-        let own = match (&config.secret_key, &config.database) {
-            (Some(key), _) => vec![key.clone()],
-            (None, Database::Sqlite(_)) => keys_in(&config.data_dir.join(KEY_FILE))?,
-            (None, Database::Postgres(_)) => {
-                return Err(Error::internal(
-                    "TENANTRY_SECRET_KEY is required with PostgreSQL, because every process needs the same key. \
-                     Run `openssl rand -base64 32` once, and keep what it prints as the value.",
-                ));
-            }
-        };
-        Ok(Self { keys: [own, config.old_secret_keys.clone()].concat(), file })
+    pub(crate) fn with_key(key: Key, old: &[Key]) -> Self {
+        Self { keys: [&[key], old].concat(), file: None }
+    }
+
+    /// Generates the file if it is missing.
+    pub(crate) fn from_file(file: std::path::PathBuf, old: &[Key]) -> Result<Self> {
+        Ok(Self { keys: [&keys_in(&file)?, old].concat(), file: Some(file) })
     }
 
     /// The ring to encrypt everything again with. A generated key is first replaced by a new one.

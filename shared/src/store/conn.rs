@@ -3,8 +3,8 @@
 use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, Database, Encode, Postgres, Sqlite, Transaction, Type};
 
-use super::column::{Cursor, FromRow, Param, Record, Row, Value};
-use super::{Db, events, tasks};
+use super::Db;
+use crate::column::{Cursor, FromRow, Param, Record, Row, Value};
 use crate::jobs::Job;
 use crate::model::event::NewEvent;
 use crate::{Error, Result};
@@ -17,15 +17,36 @@ pub(super) enum Link {
 
 pub struct Conn {
     pub(super) link: Link,
-    events: Vec<NewEvent>,
-    edge_changes: Vec<String>,
-    jobs: Vec<Job>,
+    pub(super) events: Vec<NewEvent>,
+    pub(super) edge_changes: Vec<String>,
+    pub(super) jobs: Vec<Job>,
 }
 
 pub(super) type Params<'a> = &'a [&'a dyn Param];
 
+impl Db {
+    /// Runs each statement by itself, and holds no connection in between.
+    pub fn conn(&self) -> Conn {
+        Conn::new(Link::Pool(self.clone()))
+    }
+
+    /// Starts a transaction that will write. Dropping it rolls it back.
+    pub async fn begin(&self) -> Result<Conn> {
+        let db = self.clone();
+        // In its own task: a caller that hangs up during BEGIN would otherwise hand the pool a
+        // connection that is inside a transaction nobody knows of.
+        let started = tokio::spawn(async move {
+            match db {
+                Self::Sqlite { writer, .. } => writer.begin_with("BEGIN IMMEDIATE").await.map(Link::Sqlite),
+                Self::Postgres(pool) => pool.begin().await.map(Link::Postgres),
+            }
+        });
+        Ok(Conn::new(started.await.map_err(Error::internal)??))
+    }
+}
+
 impl Conn {
-    pub(super) fn new(link: Link) -> Self {
+    fn new(link: Link) -> Self {
         Self { link, events: Vec::new(), edge_changes: Vec::new(), jobs: Vec::new() }
     }
 
@@ -49,42 +70,6 @@ impl Conn {
     /// now, and its deadline starts over.
     pub fn enqueue(&mut self, job: Job) {
         self.jobs.push(job);
-    }
-
-    pub async fn commit(self) -> Result<()> {
-        self.commit_with_tickets().await.map(drop)
-    }
-
-    /// Events, jobs and edge changes are written last and in a fixed order. They lock rows that many
-    /// transactions share, and this way those locks are brief and cannot form a cycle.
-    pub async fn commit_with_tickets(mut self) -> Result<Vec<(Job, tasks::Ticket)>> {
-        let mut events = std::mem::take(&mut self.events);
-        events.sort_by_key(|event| event.tenant_id);
-        for event in events {
-            let event = events::append(&mut self, event).await?;
-            super::webhooks::fan_out(&mut self, &event).await?;
-        }
-        let mut jobs = std::mem::take(&mut self.jobs);
-        jobs.sort_by_cached_key(Job::payload);
-        jobs.dedup();
-        let mut tickets = Vec::new();
-        for job in jobs {
-            let ticket = tasks::open(&mut self, &job).await?;
-            tickets.push((job, ticket));
-        }
-        // Last of all, because this lock is the whole installation's.
-        let mut keys = std::mem::take(&mut self.edge_changes);
-        keys.sort();
-        keys.dedup();
-        if !keys.is_empty() {
-            super::feed::append(&mut self, &keys).await?;
-        }
-        match self.link {
-            Link::Sqlite(tx) => tx.commit().await?,
-            Link::Postgres(tx) => tx.commit().await?,
-            Link::Pool(_) => return Err(Error::internal("commit outside a transaction")),
-        }
-        Ok(tickets)
     }
 
     /// Waits until no other transaction holds `name`. On SQLite every transaction is alone already.

@@ -10,9 +10,8 @@ use sqlx::sqlite::{
 };
 use sqlx::{ConnectOptions, Connection};
 
-use super::conn::{Conn, Link};
+use crate::Result;
 use crate::config::{Config, Database};
-use crate::{Error, Result};
 
 /// With PostgreSQL down, this is how long a request waits for its 503.
 const POSTGRES_WAIT: Duration = Duration::from_secs(2);
@@ -76,65 +75,6 @@ impl Db {
         })
     }
 
-    /// Runs each statement by itself, and holds no connection in between.
-    pub fn conn(&self) -> Conn {
-        Conn::new(Link::Pool(self.clone()))
-    }
-
-    /// Starts a transaction that will write. Dropping it rolls it back.
-    pub async fn begin(&self) -> Result<Conn> {
-        let db = self.clone();
-        // In its own task: a caller that hangs up during BEGIN would otherwise hand the pool a
-        // connection that is inside a transaction nobody knows of.
-        let started = tokio::spawn(async move {
-            match db {
-                Self::Sqlite { writer, .. } => writer.begin_with("BEGIN IMMEDIATE").await.map(Link::Sqlite),
-                Self::Postgres(pool) => pool.begin().await.map(Link::Postgres),
-            }
-        });
-        Ok(Conn::new(started.await.map_err(Error::internal)??))
-    }
-
-    pub async fn migrate(&self) -> Result<()> {
-        let failed = |cause| Error::Internal(format!("migration failed: {cause}"));
-        match self {
-            Self::Sqlite { writer, .. } => {
-                // sqlx has no migration lock on SQLite, so processes that start together take turns here.
-                let _turn = lock_beside(writer.connect_options().get_filename()).await?;
-                // Not `SqliteStorage::setup`, which leaves the connection at `synchronous = OFF`.
-                let mut queue = apalis_sqlite::SqliteStorage::migrations();
-                queue.set_ignore_missing(true).run(writer).await.map_err(failed)?;
-                tenantry_migrations::sqlite().run(writer).await.map_err(failed)
-            }
-            Self::Postgres(pool) => {
-                // Not from the pool, whose time-out would hide why connecting failed.
-                let mut conn = pool
-                    .connect_options()
-                    .connect()
-                    .await
-                    .map_err(|cause| Error::Internal(format!("{} (DATABASE_URL)", Error::from(cause))))?;
-                let mut queue = apalis_postgres::PostgresStorage::migrations();
-                queue.set_ignore_missing(true).run(&mut conn).await.map_err(failed)?;
-                tenantry_migrations::postgres().run(&mut conn).await.map_err(failed)
-            }
-        }
-    }
-
-    /// Succeeds when the database answers and has this release's schema.
-    pub async fn ready(&self) -> Result<()> {
-        let needed = tenantry_migrations::sqlite().iter().map(|migration| migration.version).max();
-        let newest =
-            self.conn().one::<Option<i64>>("SELECT max(version) FROM tenantry_migrations", &[]).await;
-        match newest {
-            Ok(version) if version >= needed => Ok(()),
-            Err(cause) if cause.reason() == crate::Reason::Unavailable => Err(cause),
-            Err(cause) if !cause.to_string().contains("tenantry_migrations") => Err(cause),
-            _ => Err(Error::internal(
-                "the database's schema is missing or out of date: run `tenantry migrate`",
-            )),
-        }
-    }
-
     pub async fn close(&self) {
         match self {
             Self::Sqlite { readers, writer } => drop(tokio::join!(readers.close(), writer.close())),
@@ -156,10 +96,4 @@ pub(super) fn postgres_pool(options: PgConnectOptions, size: u32) -> PgPool {
             Box::pin(async move { sqlx::query(FROZEN_LIMIT).execute(conn).await.map(drop) })
         })
         .connect_lazy_with(options)
-}
-
-async fn lock_beside(database: &Path) -> Result<std::fs::File> {
-    let path = database.with_added_extension("lock");
-    let lock = move || std::fs::File::create(path).and_then(|file| file.lock().map(|()| file));
-    tokio::task::spawn_blocking(lock).await.map_err(Error::internal)?.map_err(Error::internal)
 }

@@ -1,7 +1,7 @@
 //! What edges have reported, and the names that they hold on to.
 
 use super::Conn;
-use super::column::{FromRow, record};
+use crate::column::{FromRow, record};
 use crate::{Result, Timestamp};
 
 /// Bounds what visitors' requests can make us store.

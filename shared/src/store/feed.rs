@@ -3,7 +3,7 @@
 //! A *key* is a custom domain, or the label of a tenant's subdomain. Only the first kind has a dot.
 
 use super::Conn;
-use super::column::{Cursor, FromRow, record};
+use crate::column::{Cursor, FromRow, record};
 use crate::model::route::{Action, Route};
 use crate::model::tenant::TenantStatus;
 use crate::model::{DomainId, Hostname, TenantId};

@@ -5,7 +5,7 @@ use std::time::Duration;
 use strum::VariantArray;
 
 use super::Conn;
-use super::column::record;
+use crate::column::record;
 use crate::jobs::{HEARTBEAT, LEASE, MISSED_HEARTBEATS, Queue};
 use crate::{Result, Timestamp};
 

@@ -1,7 +1,7 @@
 use super::Conn;
-use super::column::FromRow;
 use super::conn::Params;
 use crate::Result;
+use crate::column::FromRow;
 use crate::model::member::{Grant, Member, Membership, Role};
 use crate::model::tenant::Tenant;
 use crate::model::user::User;

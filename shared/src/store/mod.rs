@@ -2,7 +2,7 @@
 
 pub mod bots;
 pub mod checks;
-pub mod column;
+mod commit;
 mod conn;
 mod db;
 pub mod domains;
@@ -19,6 +19,7 @@ pub mod members;
 pub mod plans;
 pub mod queue;
 pub mod retention;
+mod schema;
 pub mod sealed;
 pub mod signals;
 pub mod tasks;
@@ -31,6 +32,8 @@ mod writes;
 
 pub use conn::Conn;
 pub use db::Db;
+
+pub use crate::deprecated::store::*;
 
 impl Conn {
     /// A subquery that yields the strings in parameter `$1`, which is a JSON array.

@@ -1,6 +1,6 @@
 use super::Conn;
-use super::column::FromRow;
 use crate::Result;
+use crate::column::FromRow;
 use crate::model::TenantId;
 use crate::model::plan::{Plan, Subscription};
 

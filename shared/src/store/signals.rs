@@ -6,6 +6,7 @@ use std::time::Duration;
 use sqlx::postgres::PgListener;
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 
+use super::tasks::URGENT_CHANNEL;
 use super::writes::Writes;
 use super::{Db, events, feed, queue};
 use crate::Result;
@@ -13,8 +14,6 @@ use crate::jobs::Queue;
 use crate::model::{TaskId, TenantId};
 
 const JOB_CHANNEL: &str = "apalis::job::insert";
-/// Carries the id of each urgent task, just ahead of apalis's word that there is a job.
-pub(super) const URGENT_CHANNEL: &str = "tenantry_urgent";
 /// Soon after the database is back, without hammering one that is down.
 const RECONNECT: Duration = Duration::from_millis(500);
 /// After this much silence the PostgreSQL connection is tested.

@@ -3,14 +3,16 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::column::{FromRow, Record};
 use super::conn::insert_sql;
 use super::{Conn, queue};
+use crate::column::{FromRow, Record};
 use crate::jobs::{Delivery, Job, LEASE, Queue};
 use crate::model::task::{Task, TaskState};
 use crate::model::{Page, TaskId};
 use crate::{Result, Timestamp};
 
+/// Carries the id of each urgent task, just ahead of apalis's word that there is a job.
+pub(super) const URGENT_CHANNEL: &str = "tenantry_urgent";
 /// apalis itself recovers a job from a dead worker. This is the net below that, and it is long so
 /// that a backlog is not enqueued twice.
 const QUEUED_LEASE: Duration = Duration::from_mins(5);
@@ -38,7 +40,7 @@ pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<Ticket> {
     }
     if task == new.id || state == TaskState::Waiting {
         if job.queue() == Queue::Urgent && tx.is_postgres() {
-            tx.run("SELECT pg_notify($1, $2)", &[&super::signals::URGENT_CHANNEL, &task]).await?;
+            tx.run("SELECT pg_notify($1, $2)", &[&URGENT_CHANNEL, &task]).await?;
         }
         queue::push(tx, job.queue(), &[Delivery::Task { task }]).await?;
     }

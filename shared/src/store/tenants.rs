@@ -1,6 +1,6 @@
 use super::Conn;
-use super::column::Param;
 use crate::Result;
+use crate::column::Param;
 use crate::model::policy::PaymentPolicy;
 use crate::model::tenant::{Subdomain, Tenant, TenantKind, TenantStatus};
 use crate::model::{Page, TenantId, word_enum};

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::{RData, RecordType};
+use tenantry_shared::model::address::is_permitted;
 use tenantry_shared::model::hostname::{has_registry, is_within, parent, registrable};
 use tenantry_shared::model::observation::Failure;
 use tenantry_shared::model::wording::listed;
-use tenantry_shared::rules::address::is_permitted;
 
 use super::wire::{Style, first_success};
 use super::{Dns, Lane, data_at, nameservers_in, text_of};

@@ -7,18 +7,18 @@ use lettre::Message;
 use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::message::{Mailbox, MultiPart};
 use secrecy::ExposeSecret;
-use tenantry_shared::model::look::Look;
 use tenantry_shared::model::mail::{Mail, MailKind};
 use tenantry_shared::model::problem::Problem;
 use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Language;
+use tenantry_shared::views::branding::Branding;
 use tenantry_shared::{App, Error, Result};
 
 use super::letters::{self, Letter};
 
 struct Content<'a> {
     letter: Letter,
-    look: Look,
+    branding: Branding,
     language: Language,
     link: String,
     records: &'a [tenantry_shared::model::domain::PlainRecord],
@@ -39,15 +39,15 @@ struct Text<'a> {
 }
 
 pub fn compose(app: &App, mail: &Mail, tenant: Option<&Tenant>) -> Result<Message> {
-    let (config, look) = (&app.config.mail, Look::of(tenant, &app.config));
+    let (config, branding) = (&app.config.mail, Branding::of(tenant, &app.config));
 
     let content = Content {
-        letter: letters::write(mail, &look.name),
+        letter: letters::write(mail, &branding.name),
         language: mail.language,
         link: link(app, mail)?,
         records: &mail.facts.records,
         detail: mail.facts.problem.as_ref().filter(|_| mail.language != Language::En),
-        look,
+        branding,
     };
     let mailbox = |name: Option<&str>, address: &str| {
         address.parse().map(|address| Mailbox::new(name.map(Into::into), address))
@@ -65,7 +65,8 @@ pub fn compose(app: &App, mail: &Mail, tenant: Option<&Tenant>) -> Result<Messag
             HeaderName::new_from_ascii_str("Auto-Submitted"),
             "auto-generated".into(),
         ));
-    if let Some(Ok(support)) = content.look.support_email.as_deref().map(|address| mailbox(None, address)) {
+    if let Some(Ok(support)) = content.branding.support_email.as_deref().map(|address| mailbox(None, address))
+    {
         message = message.reply_to(support);
     }
     let (text, html) = (Text { m: &content }.render(), Html { m: &content }.render());

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use tenantry_shared::Reason;
-use tenantry_shared::model::domain_record::DomainRecord;
+use tenantry_shared::views::domain_record::DomainRecord;
 use utoipa::ToSchema;
 
 use crate::error::ApiError;

@@ -1,5 +1,6 @@
 //! The rules, tried without a network: worked cases, and seeded properties.
 
+mod hostnames;
 mod orders;
 mod properties;
 mod verdicts;

@@ -1,11 +1,11 @@
 //! A tenant's branding, or the platform's, ready for a mail or a page.
 
-use super::tenant::Tenant;
 use crate::config::Config;
+use crate::model::tenant::Tenant;
 
 const DEFAULT_COLOR: &str = "#4f46e5";
 
-pub struct Look {
+pub struct Branding {
     pub name: String,
     /// As `#rrggbb`.
     pub color: String,
@@ -13,7 +13,7 @@ pub struct Look {
     pub support_email: Option<String>,
 }
 
-impl Look {
+impl Branding {
     pub fn of(tenant: Option<&Tenant>, config: &Config) -> Self {
         let brand = tenant.map(|tenant| tenant.brand.clone()).unwrap_or_default();
         let digits = brand.primary_color.as_deref().unwrap_or(DEFAULT_COLOR).trim_start_matches('#');

@@ -3,11 +3,11 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::domain::{Domain, DomainStatus, Mode, TlsStatus};
-use super::problem::Problem;
-use super::{DomainId, Hostname, TenantId};
 use crate::Timestamp;
 use crate::config::Domains;
+use crate::model::domain::{Domain, DomainStatus, Mode, TlsStatus};
+use crate::model::problem::Problem;
+use crate::model::{DomainId, Hostname, TenantId};
 use crate::rules::providers::Provider;
 use crate::rules::records::{Advice, DnsRecord};
 
@@ -54,7 +54,7 @@ pub struct DnsFacts {
     pub source: DnsSource,
 }
 
-super::word_enum! {
+crate::model::word_enum! {
     DnsSource { Nameservers, Resolver }
 }
 

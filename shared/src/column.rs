@@ -45,15 +45,15 @@ impl<T: Column> Column for Option<T> {
     }
 }
 
-pub(super) enum Row {
+pub(crate) enum Row {
     Sqlite(SqliteRow),
     Postgres(PgRow),
 }
 
 /// Reads a row from left to right.
 pub struct Cursor {
-    pub(super) row: Row,
-    pub(super) next: usize,
+    pub(crate) row: Row,
+    pub(crate) next: usize,
 }
 
 macro_rules! native_column {
@@ -77,12 +77,12 @@ native_column!(String => Text, i64 => Int, bool => Bool);
 /// Stores `$type` as `$native`, given a conversion each way.
 macro_rules! column_as {
     ($type:ty, $native:ty, $encode:expr, $decode:expr) => {
-        impl $crate::store::column::Column for $type {
-            fn encode(value: Option<&Self>) -> $crate::store::column::Value {
-                <$native as $crate::store::column::Column>::encode(value.map($encode).as_ref())
+        impl $crate::column::Column for $type {
+            fn encode(value: Option<&Self>) -> $crate::column::Value {
+                <$native as $crate::column::Column>::encode(value.map($encode).as_ref())
             }
-            fn decode(row: &mut $crate::store::column::Cursor) -> $crate::Result<Option<Self>> {
-                <$native as $crate::store::column::Column>::decode(row)?.map($decode).transpose()
+            fn decode(row: &mut $crate::column::Cursor) -> $crate::Result<Option<Self>> {
+                <$native as $crate::column::Column>::decode(row)?.map($decode).transpose()
             }
         }
     };
@@ -92,7 +92,7 @@ pub(crate) use column_as;
 /// Stores types as JSON text. They must tolerate missing fields, so that older rows keep opening.
 macro_rules! json_column {
     ($($type:ty),*) => {$(
-        $crate::store::column::column_as!(
+        $crate::column::column_as!(
             $type,
             String,
             |value| serde_json::to_string(value).expect("plain data serializes"),
@@ -153,21 +153,21 @@ macro_rules! record {
         #[derive(Clone, Debug, PartialEq)]
         pub struct $name { $($(#[$field_meta])* pub $field: $type,)* $(pub $joined: $joined_type,)? }
 
-        impl $crate::store::column::FromRow for $name {
+        impl $crate::column::FromRow for $name {
             fn columns() -> String {
                 let own = concat!($(", ", $table, ".", stringify!($field)),*)[2..].to_owned();
-                own $(+ ", " + &<$joined_type as $crate::store::column::FromRow>::columns())?
+                own $(+ ", " + &<$joined_type as $crate::column::FromRow>::columns())?
             }
-            fn read(row: &mut $crate::store::column::Cursor) -> $crate::Result<Self> {
-                use $crate::store::column::FromRow;
+            fn read(row: &mut $crate::column::Cursor) -> $crate::Result<Self> {
+                use $crate::column::FromRow;
                 Ok(Self { $($field: FromRow::read(row)?,)* $($joined: FromRow::read(row)?,)? })
             }
         }
 
-        impl $crate::store::column::Record for $name {
+        impl $crate::column::Record for $name {
             const TABLE: &str = $table;
             const FIELDS: &[&str] = &[$(stringify!($field)),*];
-            fn params(&self) -> Vec<&dyn $crate::store::column::Param> {
+            fn params(&self) -> Vec<&dyn $crate::column::Param> {
                 vec![$(&self.$field),*]
             }
         }

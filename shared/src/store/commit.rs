@@ -1,0 +1,44 @@
+//! Commits a transaction, with the events, jobs and edge changes that it has gathered.
+
+use super::conn::{Conn, Link};
+use super::{events, feed, tasks, webhooks};
+use crate::jobs::Job;
+use crate::{Error, Result};
+
+impl Conn {
+    pub async fn commit(self) -> Result<()> {
+        self.commit_with_tickets().await.map(drop)
+    }
+
+    /// Events, jobs and edge changes are written last and in a fixed order. They lock rows that many
+    /// transactions share, and this way those locks are brief and cannot form a cycle.
+    pub async fn commit_with_tickets(mut self) -> Result<Vec<(Job, tasks::Ticket)>> {
+        let mut events = std::mem::take(&mut self.events);
+        events.sort_by_key(|event| event.tenant_id);
+        for event in events {
+            let event = events::append(&mut self, event).await?;
+            webhooks::fan_out(&mut self, &event).await?;
+        }
+        let mut jobs = std::mem::take(&mut self.jobs);
+        jobs.sort_by_cached_key(Job::payload);
+        jobs.dedup();
+        let mut tickets = Vec::new();
+        for job in jobs {
+            let ticket = tasks::open(&mut self, &job).await?;
+            tickets.push((job, ticket));
+        }
+        // Last of all, because this lock is the whole installation's.
+        let mut keys = std::mem::take(&mut self.edge_changes);
+        keys.sort();
+        keys.dedup();
+        if !keys.is_empty() {
+            feed::append(&mut self, &keys).await?;
+        }
+        match self.link {
+            Link::Sqlite(tx) => tx.commit().await?,
+            Link::Postgres(tx) => tx.commit().await?,
+            Link::Pool(_) => return Err(Error::internal("commit outside a transaction")),
+        }
+        Ok(tickets)
+    }
+}

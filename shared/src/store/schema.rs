@@ -1,0 +1,56 @@
+//! Migrating the schema, and checking that it is this release's.
+
+use std::path::Path;
+
+use sqlx::ConnectOptions;
+
+use super::Db;
+use crate::{Error, Result};
+
+impl Db {
+    pub async fn migrate(&self) -> Result<()> {
+        let failed = |cause| Error::Internal(format!("migration failed: {cause}"));
+        match self {
+            Self::Sqlite { writer, .. } => {
+                // sqlx has no migration lock on SQLite, so processes that start together take turns here.
+                let _turn = lock_beside(writer.connect_options().get_filename()).await?;
+                // Not `SqliteStorage::setup`, which leaves the connection at `synchronous = OFF`.
+                let mut queue = apalis_sqlite::SqliteStorage::migrations();
+                queue.set_ignore_missing(true).run(writer).await.map_err(failed)?;
+                tenantry_migrations::sqlite().run(writer).await.map_err(failed)
+            }
+            Self::Postgres(pool) => {
+                // Not from the pool, whose time-out would hide why connecting failed.
+                let mut conn = pool
+                    .connect_options()
+                    .connect()
+                    .await
+                    .map_err(|cause| Error::Internal(format!("{} (DATABASE_URL)", Error::from(cause))))?;
+                let mut queue = apalis_postgres::PostgresStorage::migrations();
+                queue.set_ignore_missing(true).run(&mut conn).await.map_err(failed)?;
+                tenantry_migrations::postgres().run(&mut conn).await.map_err(failed)
+            }
+        }
+    }
+
+    /// Succeeds when the database answers and has this release's schema.
+    pub async fn ready(&self) -> Result<()> {
+        let needed = tenantry_migrations::sqlite().iter().map(|migration| migration.version).max();
+        let newest =
+            self.conn().one::<Option<i64>>("SELECT max(version) FROM tenantry_migrations", &[]).await;
+        match newest {
+            Ok(version) if version >= needed => Ok(()),
+            Err(cause) if cause.reason() == crate::Reason::Unavailable => Err(cause),
+            Err(cause) if !cause.to_string().contains("tenantry_migrations") => Err(cause),
+            _ => Err(Error::internal(
+                "the database's schema is missing or out of date: run `tenantry migrate`",
+            )),
+        }
+    }
+}
+
+async fn lock_beside(database: &Path) -> Result<std::fs::File> {
+    let path = database.with_added_extension("lock");
+    let lock = move || std::fs::File::create(path).and_then(|file| file.lock().map(|()| file));
+    tokio::task::spawn_blocking(lock).await.map_err(Error::internal)?.map_err(Error::internal)
+}
