@@ -105,7 +105,7 @@ pub async fn pickup(db: Kind) {
     pause(1000).await;
     let mut committed = Vec::new();
     for _ in 0..JOBS {
-        tenantry_shared::cases::tasks::enqueue(
+        tenantry_shared::cases::common::tasks::enqueue(
             &stack.app,
             Job::VerifyDomain { domain: DomainId::generate() },
         )

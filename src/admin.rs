@@ -20,7 +20,7 @@ pub async fn run(app: &App, Command::Create { email }: Command) -> anyhow::Resul
     let line = read_secret_line()?;
     let password = NewPassword::parse(line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']))?;
     crate::database::require(app).await?;
-    let admin = cases::sessions::create_admin(app, email, password).await?;
+    let admin = cases::accounts::sessions::create_admin(app, email, password).await?;
     println!("{} is a platform admin (user id {}).", admin.email, admin.id);
     Ok(())
 }

@@ -9,7 +9,7 @@ const RETRY: Duration = Duration::from_secs(2);
 
 /// `None` once there is one.
 pub async fn invitation(app: &App) -> anyhow::Result<Option<String>> {
-    let token = tenantry_shared::cases::setup::token(app).await?;
+    let token = tenantry_shared::cases::accounts::setup::token(app).await?;
     Ok(token.map(|token| {
         let (url, token) = (&app.config.web.public_url, secrecy::ExposeSecret::expose_secret(&token));
         format!("To get in, open this link and create the first admin:\n  {url}/app/setup?token={token}\nor run `tenantry admin create you@example.com`.")

@@ -52,9 +52,11 @@ pub async fn run(app: &App, options: Options) -> anyhow::Result<()> {
             )
             .await?,
         ),
-        Command::Show { id } => details(&app.db.conn().get(id).await?.ok_or_else(cases::tasks::not_found)?),
-        Command::Retry { id } => details(&cases::tasks::retry(app, id).await?),
-        Command::Cancel { id } => details(&cases::tasks::cancel(app, id).await?),
+        Command::Show { id } => {
+            details(&app.db.conn().get(id).await?.ok_or_else(cases::common::tasks::not_found)?)
+        }
+        Command::Retry { id } => details(&cases::common::tasks::retry(app, id).await?),
+        Command::Cancel { id } => details(&cases::common::tasks::cancel(app, id).await?),
     };
     // A reader such as `head` may leave early.
     writeln!(std::io::stdout(), "{text}").ok();

@@ -52,7 +52,8 @@ impl Stage {
         let app = App::open(Config::from_values(values).map_err(anyhow::Error::msg)?)?;
         app.db.migrate().await?;
         let password = secrets::new_token().expose_secret()[..16].to_owned();
-        cases::sessions::create_admin(&app, Email::parse(ADMIN)?, NewPassword::parse(&password)?).await?;
+        cases::accounts::sessions::create_admin(&app, Email::parse(ADMIN)?, NewPassword::parse(&password)?)
+            .await?;
         app.db.close().await;
         let edge = Edge::start(folder.path(), &app.config).await?;
         settings.extend(edge.iter().map(|edge| ("TENANTRY_EXTRA_CA_FILE", edge.root.display().to_string())));

@@ -199,7 +199,7 @@ async fn a_live_name_that_the_operator_takes_over_says_so_until_it_is_given_back
     let claim = stack.tenant("shop").await.add(SHOP).await;
     claim.goes_live().await;
     let patrol = async || {
-        tenantry_shared::cases::tasks::enqueue(&stack.app, tenantry_shared::jobs::Job::SyncCaddy)
+        tenantry_shared::cases::common::tasks::enqueue(&stack.app, tenantry_shared::jobs::Job::SyncCaddy)
             .await
             .unwrap()
     };

@@ -86,7 +86,9 @@ async fn what_is_old_is_pruned(db: Kind) {
         oldest("tasks WHERE state = 'done'", "id"),
     ))
     .await;
-    tenantry_shared::cases::tasks::enqueue(&stack.app, tenantry_shared::jobs::Job::Upkeep).await.unwrap();
+    tenantry_shared::cases::common::tasks::enqueue(&stack.app, tenantry_shared::jobs::Job::Upkeep)
+        .await
+        .unwrap();
     let left = async || {
         futures::future::join_all(
             ["events", "invitations", "links", "mails", "tasks WHERE state = 'done'", "sessions"]

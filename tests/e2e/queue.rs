@@ -28,7 +28,7 @@ async fn a_job_commits_with_its_transaction_and_only_once(db: Kind) {
     queue::push(&mut abandoned, Queue::Urgent, &[Delivery::Task { task: TaskId::generate() }]).await.unwrap();
     drop(abandoned);
     for _ in 0..3 {
-        tenantry_shared::cases::tasks::enqueue(app, job.clone()).await.unwrap();
+        tenantry_shared::cases::common::tasks::enqueue(app, job.clone()).await.unwrap();
     }
     assert_eq!(
         (queue::depth(&mut app.db.conn(), Queue::Urgent).await.unwrap(), stack.count("tasks").await),
@@ -46,9 +46,12 @@ async fn an_unreadable_job_stops_no_worker(db: Kind) {
     let claim = tenant.add("shop.customer.test").await;
     let garbage = if db == Kind::Sqlite { "CAST('{not json' AS BLOB)" } else { "'{not json'" };
     stack.sql(&format!("UPDATE {jobs} SET job = {garbage}")).await;
-    tenantry_shared::cases::tasks::enqueue(&stack.app, Job::ProbeTls { domain: DomainId::generate() })
-        .await
-        .unwrap();
+    tenantry_shared::cases::common::tasks::enqueue(
+        &stack.app,
+        Job::ProbeTls { domain: DomainId::generate() },
+    )
+    .await
+    .unwrap();
     stack.sql(r#"UPDATE tasks SET payload = '{"kind":"from_a_newer_release"}'"#).await;
     stack.start_worker(&[]).await;
 
@@ -61,7 +64,7 @@ async fn an_unreadable_job_stops_no_worker(db: Kind) {
     .await;
     assert!(!stack.logs().contains("restarting a queue runner"));
     // Finished jobs do not pile up.
-    tenantry_shared::cases::tasks::enqueue(&stack.app, Job::Upkeep).await.unwrap();
+    tenantry_shared::cases::common::tasks::enqueue(&stack.app, Job::Upkeep).await.unwrap();
     until(async || stack.count(&format!("{jobs} WHERE job_type = 'urgent'")).await, |left| *left == 0).await;
 }
 
@@ -72,7 +75,7 @@ async fn a_failed_attempt_waits_longer_each_time_and_ends_at_the_deadline(db: Ki
     let job = Job::SyncCloudflare {
         hostname: tenantry_shared::model::Hostname::parse("", "gone.customer.test").unwrap(),
     };
-    tenantry_shared::cases::tasks::enqueue(&stack.app, job).await.unwrap();
+    tenantry_shared::cases::common::tasks::enqueue(&stack.app, job).await.unwrap();
 
     let failed = async || {
         stack.strings("SELECT attempts FROM tasks WHERE kind = 'sync_cloudflare' AND state = 'failed'").await
@@ -138,7 +141,7 @@ async fn each_urgent_job_runs_once_however_many_workers_hear_of_it(db: Kind) {
     }
     for n in 0..40 {
         let job = Job::VerifyDomain { domain: DomainId::generate() };
-        tenantry_shared::cases::tasks::enqueue(&stack.app, job).await.unwrap();
+        tenantry_shared::cases::common::tasks::enqueue(&stack.app, job).await.unwrap();
         pause(n % 4 * 10).await;
     }
     let done = async || stack.count("tasks WHERE state = 'done' AND runs_started = 1").await;

@@ -42,7 +42,7 @@ async fn attempt(worker: &Worker, id: TaskId) -> Result<()> {
     let work = async {
         let outcome = run(worker, &task).await;
         let waits = outcome != Outcome::Done;
-        persist(|| cases::tasks::finish(&worker.app, &task, &outcome)).await?;
+        persist(|| cases::common::tasks::finish(&worker.app, &task, &outcome)).await?;
         if waits {
             worker.replan.notify_one();
         }

@@ -103,7 +103,7 @@ async fn open_standing_jobs(app: &App) {
     for job in edge.into_iter().chain([Job::Upkeep]) {
         let open = || async {
             app.db.ready().await?;
-            cases::tasks::enqueue(app, job.clone()).await
+            cases::common::tasks::enqueue(app, job.clone()).await
         };
         while let Err(cause) = open().await {
             tracing::warn!(%cause, "waiting for the database");

@@ -9,7 +9,7 @@ use serde_json::Value;
 use teloxide::requests::{JsonRequest, Payload};
 use teloxide::types::{User, WebhookInfo};
 use teloxide::{ApiError, RequestError};
-use tenantry_shared::cases::bot_steps;
+use tenantry_shared::cases::bots::steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::{Bot, webhook_path};
@@ -34,7 +34,7 @@ impl Trouble {
     /// A rejected token revokes the bot.
     pub async fn settle(self, app: &App, bot: &Bot) -> Result<Outcome> {
         if matches!(self, Self::BadToken) {
-            bot_steps::rejected(app, bot, tenantry_shared::rules::bot_lifecycle::TOKEN_REJECTED).await?;
+            steps::rejected(app, bot, tenantry_shared::rules::bot_lifecycle::TOKEN_REJECTED).await?;
         }
         Ok(self.outcome())
     }

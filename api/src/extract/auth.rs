@@ -24,9 +24,9 @@ pub async fn identify(api: &Api, token: &str) -> Result<Caller> {
     match api.app.config.web.issuer.as_ref().filter(|_| token.contains('.')) {
         Some(issuer) => {
             let claims = Box::pin(super::jwt::verify(issuer, &api.issuer_keys, token)).await?;
-            Box::pin(cases::outside_login::authenticate(&api.app, claims)).await
+            Box::pin(cases::accounts::outside_login::authenticate(&api.app, claims)).await
         }
-        None => cases::sessions::authenticate(&api.app, token).await,
+        None => cases::accounts::sessions::authenticate(&api.app, token).await,
     }
 }
 

@@ -3,7 +3,7 @@
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use secrecy::ExposeSecret;
 use serde_json::Value;
-use tenantry_shared::cases::outside_login::Claims;
+use tenantry_shared::cases::accounts::outside_login::Claims;
 use tenantry_shared::config::{Issuer, IssuerKeys};
 use tenantry_shared::model::{Email, text};
 use tenantry_shared::{Error, Reason, Result};

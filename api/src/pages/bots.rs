@@ -7,7 +7,8 @@ use axum::response::Response;
 use axum::routing::get;
 use qrcode::QrCode;
 use qrcode::render::svg;
-use tenantry_shared::cases::{bot_claims, bots};
+use tenantry_shared::cases::bots;
+use tenantry_shared::cases::bots::claims;
 use tenantry_shared::model::bot::BotStatus;
 use tenantry_shared::rules::access::Action;
 
@@ -67,7 +68,7 @@ async fn act(State(api): State<Api>, guest: Guest, posted: Posted) -> Reply<Resp
         match posted.button()? {
             Button::Remove => bots::remove(app, &bots::get(app, tenant, posted.id()?).await?).await?,
             Button::Link => {
-                drop(bot_claims::fresh_link(app, bots::get(app, tenant, posted.id()?).await?.id).await?)
+                drop(claims::fresh_link(app, bots::get(app, tenant, posted.id()?).await?.id).await?)
             }
             Button::Register => {
                 drop(bots::register(app, tenant, posted.parse::<BotDetails>()?.parse()?).await?)

@@ -5,7 +5,8 @@ use axum::Router;
 use axum::extract::State;
 use axum::response::Response;
 use axum::routing::get;
-use tenantry_shared::cases::{self, invitations};
+use tenantry_shared::cases::tenants::invitations;
+use tenantry_shared::cases::{self};
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::invitation::Offer;
 use tenantry_shared::model::member::Member;
@@ -65,7 +66,7 @@ async fn act(State(api): State<Api>, visitor: Visitor, posted: Posted) -> Reply<
     let (app, user) = (&api.app, &visitor.user);
     let outcome = async {
         match posted.button()? {
-            Button::Verify => cases::signup::resend_verification(app, &user.email, None).await?,
+            Button::Verify => cases::accounts::signup::resend_verification(app, &user.email, None).await?,
             Button::Decline => {
                 invitations::decline(app, invitations::addressed_to(app, user, posted.id()?).await?.id, None)
                     .await?
@@ -84,7 +85,10 @@ async fn act(State(api): State<Api>, visitor: Visitor, posted: Posted) -> Reply<
                 if !user.is_admin {
                     api.count(Limit::OrganizationCreation, user.id).await?;
                 }
-                return Ok(format!("/app/tenants/{}", cases::signup::found(app, user, tenant).await?.id));
+                return Ok(format!(
+                    "/app/tenants/{}",
+                    cases::accounts::signup::found(app, user, tenant).await?.id
+                ));
             }
         }
         Ok("/app".into())

@@ -7,7 +7,9 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::Response;
 use axum::routing::get;
 use serde::Deserialize;
-use tenantry_shared::cases::{accounts, invitations, links};
+use tenantry_shared::cases::accounts;
+use tenantry_shared::cases::common::links;
+use tenantry_shared::cases::tenants::invitations;
 use tenantry_shared::model::invitation::{InvitationStatus, Offer};
 use tenantry_shared::model::link::{Link, Purpose};
 use tenantry_shared::model::tenant::{MAX_NAME_CHARS, Tenant};
@@ -69,7 +71,9 @@ async fn press(State(api): State<Api>, ids: Ids, headers: HeaderMap, body: Body<
     let token = ids.text("token");
     let Some(visit) = Visit::to(&api, token).await? else { return Ok(unknown(&api, &headers)) };
     let form = body.form().await?;
-    if form.action == Button::Resend && links::send_another(&api.app, &visit.link).await? {
+    if form.action == Button::Resend
+        && tenantry_shared::cases::accounts::resend::send_another(&api.app, &visit.link).await?
+    {
         let card = visit.blank().done(visit.say("A new link is on its way", "أرسلنا رابطًا جديدًا"));
         return Ok(card
             .saying(visit.say("Look in your inbox in a minute.", "تفقّد بريدك بعد دقيقة."))
@@ -191,7 +195,9 @@ impl<'a> Visit<'a> {
             Button::Confirm if self.needs_password() => {
                 let name =
                     text::optional(form.name.as_deref(), |name| text::line("name", name, MAX_NAME_CHARS))?;
-                invitations::sign_up_and_accept(app, token, password()?, name).await.map(drop)
+                tenantry_shared::cases::accounts::invited::sign_up_and_accept(app, token, password()?, name)
+                    .await
+                    .map(drop)
             }
             Button::Confirm => invitations::accept(app, &invitation).await.map(drop),
         }

@@ -6,7 +6,7 @@ use axum::extract::State;
 use axum::response::Response;
 use axum::routing::get;
 use strum::VariantArray;
-use tenantry_shared::cases::{invitations, members};
+use tenantry_shared::cases::tenants::{invitations, members};
 use tenantry_shared::model::invitation::InvitationStatus;
 use tenantry_shared::model::member::{Member, Role};
 use tenantry_shared::model::user::{Language, User};

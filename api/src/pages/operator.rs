@@ -179,7 +179,7 @@ async fn job_page(api: &Api, ids: &Ids, shell: Shell) -> Reply<Response> {
     let id: tenantry_shared::model::TaskId = ids.get("jobId", Reason::NotFound)?;
     shell.show(&Job {
         shell: &shell,
-        task: api.app.db.conn().get(id).await?.ok_or_else(cases::tasks::not_found)?,
+        task: api.app.db.conn().get(id).await?.ok_or_else(cases::common::tasks::not_found)?,
     })
 }
 
@@ -202,8 +202,8 @@ async fn act_on_job(
 ) -> Reply<Response> {
     let id = ids.get("jobId", Reason::NotFound)?;
     let done = match posted.button()? {
-        JobButton::Retry => cases::tasks::retry(&api.app, id).await,
-        JobButton::Cancel => cases::tasks::cancel(&api.app, id).await,
+        JobButton::Retry => cases::common::tasks::retry(&api.app, id).await,
+        JobButton::Cancel => cases::common::tasks::cancel(&api.app, id).await,
     };
     let outcome = done.map(|_| format!("/app/operator/jobs/{id}")).map_err(Into::into);
     Shell::new(&api, &visitor, "jobs").after(posted, outcome, |shell| job_page(&api, &ids, shell)).await

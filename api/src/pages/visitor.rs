@@ -105,8 +105,9 @@ impl FromRequestParts<Api> for Visitor {
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self, Response> {
         let token = session_token(api, &parts.headers);
-        let user =
-            cases::sessions::authenticate(&api.app, &token).await.and_then(|caller| caller.user().cloned());
+        let user = cases::accounts::sessions::authenticate(&api.app, &token)
+            .await
+            .and_then(|caller| caller.user().cloned());
         user.map(|user| Self { token, user }).map_err(|error| refusal(error, parts))
     }
 }

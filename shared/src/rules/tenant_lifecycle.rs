@@ -3,7 +3,7 @@
 use crate::model::event::EventKind;
 use crate::model::tenant::{Tenant, TenantStatus};
 use crate::model::user::User;
-use crate::{Error, Result, Timestamp};
+use crate::{Error, Reason, Result, Timestamp};
 
 /// For a tenant that needs no admin's approval.
 pub fn founded_by(founder: &User) -> TenantStatus {
@@ -39,4 +39,20 @@ pub fn moderate(
     tenant.suspended_at = status.is_stopped().then(|| tenant.suspended_at.unwrap_or(now));
     (tenant.status, tenant.suspension_reason) = (status, reason);
     Ok(Some(event))
+}
+
+pub fn require_running(tenant: &Tenant) -> Result<()> {
+    match tenant.status {
+        TenantStatus::Suspended => Err(Reason::TenantSuspended.because("This tenant is suspended.")),
+        TenantStatus::Cancelled => Err(Reason::TenantInactive.because("This tenant is cancelled.")),
+        _ => require_verified(tenant),
+    }
+}
+
+/// Anyone can register under any address, so until it is verified they may set nothing up.
+pub(crate) fn require_verified(tenant: &Tenant) -> Result<()> {
+    if tenant.status == TenantStatus::PendingEmailVerification {
+        return Err(Reason::TenantInactive.because("Verify the owner's email address first."));
+    }
+    Ok(())
 }

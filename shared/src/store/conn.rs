@@ -73,8 +73,7 @@ impl Conn {
     }
 
     /// Waits until no other transaction holds `name`. On SQLite every transaction is alone already.
-    ///
-    /// Take locks in this order: an email address, a tenant, registrable domains, then Telegram bots.
+    /// Use cases call it through `cases::common::locks`, which has the lock order.
     pub async fn lock(&mut self, name: impl std::fmt::Display) -> Result<()> {
         if self.is_postgres() {
             self.run("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", &[&name.to_string()]).await?;

@@ -51,7 +51,7 @@ async fn hold_open(app: &App, url: &Url, mut stream: impl AsyncRead + AsyncWrite
         .write_all(format!("GET {prefix}/config/admin HTTP/1.1\r\nHost: {host}\r\n\r\n").as_bytes())
         .await?;
     stream.read_u8().await?;
-    if let Err(cause) = cases::tasks::enqueue(app, Job::SyncCaddy).await {
+    if let Err(cause) = cases::common::tasks::enqueue(app, Job::SyncCaddy).await {
         tracing::debug!(%cause, "could not ask for Caddy's routes to be compared");
     }
     tokio::io::copy(&mut stream, &mut tokio::io::sink()).await.map(drop)

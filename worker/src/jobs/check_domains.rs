@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tenantry_shared::cases::checks::{changes_nothing, holder_of, record_dns, reschedule};
+use tenantry_shared::cases::domains::checks::{changes_nothing, holder_of, record_dns, reschedule};
 use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::rules::lifecycle::Occasion;

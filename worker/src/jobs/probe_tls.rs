@@ -24,7 +24,7 @@ pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Ou
     }
     if orders::needs_edge_probe(&before, &app.config) {
         let handshake = worker.survey.handshake_at_edge(&before).await;
-        cases::edge::report_handshake(app, &before, &handshake).await?;
+        cases::domains::edge::report_handshake(app, &before, &handshake).await?;
     }
     // The certificate of the host that a name has moved to is no news about ours.
     let moved_away = before.is_active() && !before.dns.routed && before.tls.first_issued_at.is_some();
@@ -40,7 +40,7 @@ pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Ou
     } else {
         worker.survey.handshake(&before, occasion).await
     };
-    let Some(domain) = cases::checks::record_probe(app, &before, &handshake, occasion).await? else {
+    let Some(domain) = cases::domains::checks::record_probe(app, &before, &handshake, occasion).await? else {
         return Ok(Outcome::Done);
     };
     if let (None, Some(live)) = (before.tls.first_issued_at, domain.tls.first_issued_at) {
@@ -48,7 +48,7 @@ pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Ou
     }
     match schedule::probe_gap(&domain, &app.config.domains, Timestamp::now()) {
         Some(gap) if occasion == Occasion::Routine => return Ok(Outcome::Wait(gap)),
-        Some(_) => cases::tasks::enqueue(app, Job::ProbeTls { domain: id }).await?,
+        Some(_) => cases::common::tasks::enqueue(app, Job::ProbeTls { domain: id }).await?,
         None => {}
     }
     Ok(Outcome::Done)

@@ -77,7 +77,7 @@ async fn take_in(app: &App, page: &[CustomHostname], asked: Timestamp) -> Result
         if domain.status == DomainStatus::Failed || domain.updated_at >= asked {
             continue;
         }
-        cases::edge::report(
+        cases::domains::edge::report(
             app,
             &domain,
             EdgeState { revived_at: domain.edge.revived_at, ..found.state(&domain) },
@@ -95,5 +95,5 @@ async fn sync_unless_open(app: &App, job: Job) -> Result<()> {
     if tasks::find_open(&mut app.db.conn(), &job).await?.is_some() {
         return Ok(());
     }
-    cases::tasks::enqueue(app, job).await
+    cases::common::tasks::enqueue(app, job).await
 }

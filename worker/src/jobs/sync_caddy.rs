@@ -52,7 +52,7 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
     let admin = Admin::new(&worker.http, config);
     // Caddy first, then the database: a write from stale data then also has a stale tag, and is refused.
     let snapshot = admin.routes().await;
-    let cursor = cases::feed::newest_cursor(app).await?;
+    let cursor = cases::edges::feed::newest_cursor(app).await?;
     let names = feed::domains_after(&mut app.db.conn(), "", i64::MAX).await?;
     let synced = match snapshot {
         Ok(snapshot) => Sync { worker, config, admin, snapshot, names: &names }.run(cursor).await?,
@@ -84,7 +84,7 @@ impl Sync<'_> {
         let app = &self.worker.app;
         let current = Routes::read(&self.snapshot.routes);
         let position = match &current.cursor {
-            Some(cursor) => cases::feed::position_of(app, cursor).await?,
+            Some(cursor) => cases::edges::feed::position_of(app, cursor).await?,
             None => None,
         };
         let mut plan = caddy_plan::plan(&current, self.names);
@@ -139,7 +139,7 @@ impl Sync<'_> {
         }
         let failed: Vec<_> = join_all(unproven.iter().map(|domain| self.if_declined(domain))).await;
         for domain in failed.iter().flatten() {
-            cases::edge::report_failed_order(&self.worker.app, domain).await?;
+            cases::domains::edge::report_failed_order(&self.worker.app, domain).await?;
         }
         Ok(failed.iter().any(Option::is_some).then_some(Duration::ZERO))
     }
@@ -202,7 +202,7 @@ async fn hold_unexplained_losses(
 async fn report(app: &App, news: Vec<(&Routed, Option<Problem>)>) -> Result<bool> {
     let began = std::time::Instant::now();
     for (name, problem) in news.into_iter().filter(|(name, _)| name.route.takes_visitors()) {
-        cases::edge::report_route(app, &name.into(), problem).await?;
+        cases::domains::edge::report_route(app, &name.into(), problem).await?;
         if began.elapsed() > REPORT_LIMIT {
             return Ok(false);
         }

@@ -36,7 +36,7 @@ pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
     let (priority, now) = (Priority::of(&domain), Timestamp::now());
     match provide(&cloudflare, &domain, priority).await {
         Ok((edge, created)) => {
-            let stored = cases::edge::report(app, &domain, edge).await?;
+            let stored = cases::domains::edge::report(app, &domain, edge).await?;
             Ok(stored.map_or(Outcome::Done, |domain| next_poll(&domain, created, now)))
         }
         Err(Trouble::Paced(wait)) if priority == Priority::Low => {
@@ -48,7 +48,7 @@ pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
             if let Some(problem) =
                 trouble.problem().filter(|_| !(domain.is_active() && domain.edge.is_ready()))
             {
-                cases::edge::report(
+                cases::domains::edge::report(
                     app,
                     &domain,
                     EdgeState { problem: Some(problem), ..domain.edge.clone() },

@@ -1,6 +1,6 @@
 //! A thorough DNS check that somebody is waiting for.
 
-use tenantry_shared::cases::checks::holder_of;
+use tenantry_shared::cases::domains::checks::holder_of;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::Domain;
@@ -18,7 +18,7 @@ pub async fn run(worker: &Worker, id: DomainId) -> Result<Outcome> {
             .observe(&domain, holder_of(app, &domain).await?.as_ref(), Occasion::Requested)
             .await;
         metrics::checked(true);
-        cases::checks::record_dns(app, &domain, &seen, Occasion::Requested, began).await?;
+        cases::domains::checks::record_dns(app, &domain, &seen, Occasion::Requested, began).await?;
         worker.replan.notify_one();
     }
     Ok(Outcome::Done)

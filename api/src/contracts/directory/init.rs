@@ -3,7 +3,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::setup;
+use tenantry_shared::cases::accounts::setup;
 use tenantry_shared::model::Email;
 use tenantry_shared::passwords::NewPassword;
 use tenantry_shared::secrets::new_token;

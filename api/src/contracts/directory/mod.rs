@@ -39,6 +39,6 @@ impl FromRequestParts<Api> for Administers {
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
         let Auth(caller) = Auth::from_request_parts(parts, api).await?;
-        Ok(Self(cases::directory::reach(&api.app, &caller).await?))
+        Ok(Self(cases::accounts::directory::reach(&api.app, &caller).await?))
     }
 }

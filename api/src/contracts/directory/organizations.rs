@@ -3,7 +3,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tenantry_shared::cases::units;
+use tenantry_shared::cases::tenants::units;
 use tenantry_shared::model::member::Unit;
 use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS};
 use tenantry_shared::model::{TenantId, UnitId, text};

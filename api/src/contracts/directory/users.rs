@@ -2,7 +2,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::directory::{self, Entry, NewPerson, PersonChange};
+use tenantry_shared::cases::accounts::directory::{self, Entry, NewPerson, PersonChange};
 use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS};
 use tenantry_shared::model::{Email, TenantId, UnitId, UserId, text};
 use tenantry_shared::passwords::NewPassword;

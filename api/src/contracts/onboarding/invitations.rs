@@ -3,7 +3,8 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::{invitations, links};
+use tenantry_shared::cases::common::links;
+use tenantry_shared::cases::tenants::invitations;
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::tenant::MAX_NAME_CHARS;
 use tenantry_shared::model::{Email, InvitationId, UserId, text};
@@ -67,7 +68,9 @@ async fn sign_up(
     let password = NewPassword::confirmed(&body.password, &body.confirm_password)?;
     let name =
         text::optional(body.full_name.as_deref(), |name| text::line("full_name", name, MAX_NAME_CHARS))?;
-    let joined = invitations::sign_up_and_accept(&api.app, &body.token, password, name).await;
+    let joined =
+        tenantry_shared::cases::accounts::invited::sign_up_and_accept(&api.app, &body.token, password, name)
+            .await;
     let (offer, login) = joined.map_err(ApiError::restate(CLOSED, StatusCode::BAD_REQUEST))?;
     let (user, role, team_name) =
         (login.user, offer.invitation.role.into(), team(&offer).map(|team| team.name));

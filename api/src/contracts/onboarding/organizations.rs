@@ -72,7 +72,7 @@ struct OrganizationStatus {
 async fn status(State(api): State<Api>, Person(user): Person) -> Reply<Json<OrganizationStatus>> {
     api.count(Limit::OrganizationStatus, user.id).await?;
     let memberships = store::members::of_user(&mut api.app.db.conn(), user.id).await?;
-    let offers = cases::invitations::open_for(&api.app, &user).await?;
+    let offers = cases::tenants::invitations::open_for(&api.app, &user).await?;
     let organizations = memberships.iter().enumerate().map(|(place, (member, tenant))| Belonging {
         organization_id: tenant.id,
         role: member.top_role().into(),
@@ -165,7 +165,7 @@ async fn create(
     }
     details.country_code =
         Some(text::country("country_code", new.country_code.as_deref().unwrap_or(DEFAULT_COUNTRY))?);
-    let tenant = cases::signup::found(&api.app, &user, tenant).await?;
+    let tenant = cases::accounts::signup::found(&api.app, &user, tenant).await?;
     let organization = FoundedOrganization {
         name: (&tenant).into(),
         google_domain: tenant.details.google_domain,

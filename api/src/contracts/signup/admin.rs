@@ -163,7 +163,7 @@ async fn list(State(api): State<Api>, _: Operator, query: Query<Search>) -> Repl
 
 async fn in_path(api: &Api, ids: &Ids) -> Result<Tenant> {
     let id: TenantId = ids.get("tenantId", Reason::TenantNotFound)?;
-    api.app.db.conn().get(id).await?.ok_or_else(cases::tenants::not_found)
+    api.app.db.conn().get(id).await?.ok_or_else(cases::common::lookup::tenant_not_found)
 }
 
 /// Get a tenant with its subscription, domains and stats
@@ -224,6 +224,6 @@ async fn report_stats(
         revenue_total: given.revenue_total,
         storage_used_gb: given.storage_used_gb,
     };
-    cases::plans::report_stats(&api.app, &stats).await?;
+    cases::common::plans::report_stats(&api.app, &stats).await?;
     Ok(Json(StoreSaved { message: "The stats were stored.", tenant: record(&api, tenant).await? }))
 }

@@ -3,7 +3,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use tenantry_shared::cases::domains::{self, NewClaim};
-use tenantry_shared::cases::site_names::{self, NewName, SiteName};
+use tenantry_shared::cases::tenants::site_names::{self, NewName, SiteName};
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::domain::{Domain, TlsStatus};
 use tenantry_shared::model::problem::{Code, Problem};
@@ -147,7 +147,7 @@ async fn saved(
     message: &'static str,
 ) -> Result<Json<NameSaved>> {
     let c = &mut api.app.db.conn();
-    let tenant = c.get(tenant.id).await?.ok_or_else(cases::tenants::not_found)?;
+    let tenant = c.get(tenant.id).await?.ok_or_else(cases::common::lookup::tenant_not_found)?;
     Ok(Json(NameSaved { message, domain: record(api, name, site_names::primary(c, &tenant).await?) }))
 }
 

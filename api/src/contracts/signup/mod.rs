@@ -13,10 +13,10 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use tenantry_shared::Reason;
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::tenant::{Tenant, TenantStatus};
 use tenantry_shared::rules::access::{self, Action};
-use tenantry_shared::{Reason, cases};
 use utoipa::ToSchema;
 
 use crate::error::ApiError;
@@ -76,7 +76,7 @@ impl FromRequestParts<Api> for Store {
         let scope = Scope::from_request_parts(parts, api).await?;
         api.count(Limit::TenantApi, scope.allow(Action::EditTenant)?).await?;
         if !scope.standing.platform_admin {
-            cases::tenants::require_running(&scope.tenant)?;
+            tenantry_shared::rules::tenant_lifecycle::require_running(&scope.tenant)?;
             if scope.tenant.status == TenantStatus::Pending {
                 return Err(Reason::TenantInactive
                     .because("A platform admin has not activated this tenant yet.")

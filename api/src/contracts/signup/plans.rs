@@ -3,7 +3,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tenantry_shared::cases::plans;
+use tenantry_shared::cases::common::plans;
 use tenantry_shared::model::plan::{Cycle, Plan, Subscription};
 use tenantry_shared::model::tenant::{Change, TenantStatus};
 use tenantry_shared::model::{Decimal, PlanId, Slug, SubscriptionId, TenantId, text};

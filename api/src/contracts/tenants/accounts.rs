@@ -3,7 +3,7 @@
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use tenantry_shared::cases;
-use tenantry_shared::cases::signup::{self, Applicant};
+use tenantry_shared::cases::accounts::signup::{self, Applicant};
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::tenant::MAX_NAME_CHARS;
 use tenantry_shared::model::user::Language;

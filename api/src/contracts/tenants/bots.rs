@@ -2,8 +2,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, Method};
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::bot_claims;
-use tenantry_shared::cases::bots::{self, NewBot};
+use tenantry_shared::cases::bots::{self, NewBot, claims};
 use tenantry_shared::jobs::Job;
 use tenantry_shared::model::bot::{self, Bot, BotStatus, BotToken};
 use tenantry_shared::model::mail::{Delivery, DeliveryState};
@@ -204,7 +203,7 @@ async fn claim_link(
             .because("HEAD would end the link without showing the new one.")
             .into());
     }
-    let (claim_url, expires_at) = bot_claims::fresh_link(&api.app, bot.id).await?;
+    let (claim_url, expires_at) = claims::fresh_link(&api.app, bot.id).await?;
     Ok(Data::ok(ClaimLink { claim_url, expires_at }))
 }
 
@@ -231,9 +230,9 @@ async fn receive(
     body: Body<serde_json::Value>,
 ) -> Reply<Json<Received>> {
     let secret = headers.get(SECRET_HEADER).and_then(|secret| secret.to_str().ok()).unwrap_or_default();
-    let bot = bot_claims::authenticate_delivery(&api.app, ids.text("botId").parse().ok(), secret).await?;
+    let bot = claims::authenticate_delivery(&api.app, ids.text("botId").parse().ok(), secret).await?;
     match body.json().await {
-        Ok(update) => bot_claims::receive(&api.app, bot, &update).await?,
+        Ok(update) => claims::receive(&api.app, bot, &update).await?,
         // Valid JSON with text that we will not store. Refusing it would only make Telegram send it again.
         Err(refusal) if refusal.reason() == Reason::Invalid => {}
         Err(refusal) => return Err(refusal.into()),

@@ -191,7 +191,7 @@ struct SetupLink {
 #[utoipa::path(post, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 201, body = Data<SetupLink>)))]
 async fn share(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<SetupLink>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
-    let (url, expires_at) = tenantry_shared::cases::links::share_domain(&api.app, &domain).await?;
+    let (url, expires_at) = tenantry_shared::cases::common::links::share_domain(&api.app, &domain).await?;
     Ok(Data::created(SetupLink { url, expires_at }))
 }
 
@@ -199,6 +199,6 @@ async fn share(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Set
 #[utoipa::path(delete, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 200, body = Data<Removed>)))]
 async fn unshare(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
-    tenantry_shared::cases::links::unshare_domain(&api.app, &domain).await?;
+    tenantry_shared::cases::common::links::unshare_domain(&api.app, &domain).await?;
     Ok(removed())
 }

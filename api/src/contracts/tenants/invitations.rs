@@ -2,7 +2,7 @@
 
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::invitations::{self, NewInvitation};
+use tenantry_shared::cases::tenants::invitations::{self, NewInvitation};
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::invitation::{Invitation, InvitationStatus};
 use tenantry_shared::model::mail::Delivery;

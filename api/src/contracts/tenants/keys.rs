@@ -48,7 +48,8 @@ struct NewKey {
 #[utoipa::path(post, path = "/api-keys", request_body = NewKey, responses((status = 201, body = Data<KeyRecord>)))]
 async fn create(State(api): State<Api>, realm: Realm, body: Body<NewKey>) -> Reply<Data<KeyRecord>> {
     let (tenant, person) = (realm.allow(Action::ManageKeys)?, realm.caller.user()?);
-    let (key, token) = cases::keys::create(&api.app, tenant, &body.json().await?.name, person).await?;
+    let (key, token) =
+        cases::accounts::keys::create(&api.app, tenant, &body.json().await?.name, person).await?;
     Ok(Data::created(KeyRecord { token: Some(token.expose_secret().into()), ..key.into() }))
 }
 
@@ -65,6 +66,6 @@ async fn list(State(api): State<Api>, realm: Realm) -> Reply<Data<Vec<KeyRecord>
 #[utoipa::path(delete, path = "/api-keys/{keyId}", responses((status = 200, body = Data<Removed>)))]
 async fn revoke(State(api): State<Api>, realm: Realm, ids: Ids) -> Reply<Data<Removed>> {
     let (tenant, _) = (realm.allow(Action::ManageKeys)?, realm.caller.user()?);
-    cases::keys::revoke(&api.app, tenant, ids.get("keyId", Reason::NotFound)?).await?;
+    cases::accounts::keys::revoke(&api.app, tenant, ids.get("keyId", Reason::NotFound)?).await?;
     Ok(removed())
 }

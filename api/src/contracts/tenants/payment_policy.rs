@@ -104,5 +104,5 @@ async fn replace(
         )?,
         ..initial
     };
-    Ok(Data::ok(cases::payment_policy::replace(&api.app, policy).await?.into()))
+    Ok(Data::ok(cases::tenants::payment_policy::replace(&api.app, policy).await?.into()))
 }

@@ -37,7 +37,7 @@ struct RoleGrant {
 async fn grant(State(api): State<Api>, scope: Scope, body: Body<RoleOfUser>) -> Reply<Data<RoleGrant>> {
     let tenant_id = scope.allow(Action::ManageMembers)?;
     let RoleOfUser { user_id, role } = body.json().await?;
-    let grant = cases::members::grant(&api.app, tenant_id, user_id, role).await?;
+    let grant = cases::tenants::members::grant(&api.app, tenant_id, user_id, role).await?;
     Ok(Data::created(RoleGrant { id: grant.id, tenant_id, user_id, role, created_at: grant.created_at }))
 }
 
@@ -46,7 +46,7 @@ async fn grant(State(api): State<Api>, scope: Scope, body: Body<RoleOfUser>) -> 
 async fn revoke(State(api): State<Api>, scope: Scope, body: Body<RoleOfUser>) -> Reply<Data<Removed>> {
     let tenant = scope.allow(Action::ManageMembers)?;
     let RoleOfUser { user_id, role } = body.json().await?;
-    cases::members::revoke(&api.app, tenant, user_id, role).await?;
+    cases::tenants::members::revoke(&api.app, tenant, user_id, role).await?;
     Ok(removed())
 }
 

@@ -56,7 +56,7 @@ async fn login(
 ) -> Reply<Data<Session>> {
     api.count(tenantry_shared::config::Limit::Authentication, ip).await?;
     let body = body.json().await?;
-    let login = cases::sessions::login(
+    let login = cases::accounts::sessions::login(
         &api.app,
         tenantry_shared::model::Email::parse(&body.email)?,
         body.password.into(),
@@ -69,7 +69,7 @@ async fn login(
 /// Revoke the token that this request carries
 #[utoipa::path(post, path = "/api/auth/logout", responses((status = 200, body = Data<Removed>)))]
 async fn logout(State(api): State<Api>, _: Auth, headers: HeaderMap) -> Reply<Data<Removed>> {
-    cases::sessions::logout(&api.app, auth::bearer(&headers)?).await?;
+    cases::accounts::sessions::logout(&api.app, auth::bearer(&headers)?).await?;
     Ok(removed())
 }
 

@@ -4,7 +4,7 @@ use axum::extract::State;
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, header};
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::storefront;
+use tenantry_shared::cases::domains::storefront;
 use tenantry_shared::config::Limit;
 use tenantry_shared::model::tenant::{Brand, Features, Tenant};
 use tenantry_shared::model::{Slug, TenantId};

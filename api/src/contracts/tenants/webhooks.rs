@@ -1,7 +1,7 @@
 use axum::extract::State;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
-use tenantry_shared::cases::webhooks;
+use tenantry_shared::cases::tenants::webhooks;
 use tenantry_shared::jobs::Job;
 use tenantry_shared::model::event::EventName;
 use tenantry_shared::model::mail::Delivery;

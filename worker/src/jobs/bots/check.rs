@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use teloxide::types::WebhookInfo;
-use tenantry_shared::cases::bot_steps;
+use tenantry_shared::cases::bots::steps;
 use tenantry_shared::jobs::{Job, Outcome};
 use tenantry_shared::model::BotId;
 use tenantry_shared::store::tasks;
@@ -27,7 +27,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     };
     let problem = match judge(&info, id, &super::webhook_url(app, id)?, interval, now) {
         Verdict::Working => None,
-        Verdict::Misplaced => bot_steps::set_webhook_again(app, &bot).await.map(|()| None)?,
+        Verdict::Misplaced => steps::set_webhook_again(app, &bot).await.map(|()| None)?,
         Verdict::Failing(why) => {
             Some(format!("Telegram cannot deliver updates to us: {}", session.scrub(why)))
         }
@@ -35,7 +35,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
             "The bot's webhook was taken over, and now leads to {host}. Register the bot again to take it back."
         )),
     };
-    bot_steps::report(app, &bot, problem).await?;
+    steps::report(app, &bot, problem).await?;
     Ok(Outcome::Wait(interval))
 }
 

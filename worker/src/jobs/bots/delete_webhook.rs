@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tenantry_shared::Result;
-use tenantry_shared::cases::bot_steps;
+use tenantry_shared::cases::bots::steps;
 use tenantry_shared::jobs::{Job, Outcome};
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::BotRemoval;
@@ -35,7 +35,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
                 .iter()
                 .filter(|_| app.config.telegram.webhooks)
             {
-                bot_steps::set_webhook_again(app, successor).await?;
+                steps::set_webhook_again(app, successor).await?;
             }
         }
         Err(trouble) => return Ok(trouble.outcome()),

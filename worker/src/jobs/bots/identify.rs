@@ -1,7 +1,7 @@
 //! Asks Telegram whether a bot's newest token is good, and what the bot is called.
 
 use tenantry_shared::Result;
-use tenantry_shared::cases::bot_steps;
+use tenantry_shared::cases::bots::steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::Bot;
@@ -34,16 +34,16 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
             Err(Trouble::BadToken) => {}
             Err(trouble) => return Ok(trouble.outcome()),
             Ok(_) => {
-                return bot_steps::rejected(app, &bot, HELD_ELSEWHERE).await.map(|()| Outcome::Done);
+                return steps::rejected(app, &bot, HELD_ELSEWHERE).await.map(|()| Outcome::Done);
             }
         }
     }
-    bot_steps::identified(app, &bot, username, holder.as_ref()).await?;
+    steps::identified(app, &bot, username, holder.as_ref()).await?;
     Ok(Outcome::Done)
 }
 
 async fn keep_earlier_token(worker: &Worker, bot: &Bot) -> Result<Outcome> {
-    bot_steps::replacement_rejected(&worker.app, bot).await?;
+    steps::replacement_rejected(&worker.app, bot).await?;
     match worker.telegram.session(&worker.app, bot)?.username().await {
         Err(Trouble::BadToken) => Trouble::BadToken.settle(&worker.app, bot).await,
         _ => Ok(Outcome::Done),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use teloxide::requests::Requester;
-use tenantry_shared::cases::{bot_claims, bot_steps};
+use tenantry_shared::cases::bots::{claims, steps};
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::Bot;
@@ -30,13 +30,13 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
             let problem = format!(
                 "This bot's updates go to a webhook at {host}, which we leave alone. Remove it there to claim the bot here."
             );
-            return bot_steps::report(app, &bot, Some(problem)).await.map(|()| Outcome::Wait(BLOCKED_REST));
+            return steps::report(app, &bot, Some(problem)).await.map(|()| Outcome::Wait(BLOCKED_REST));
         }
         Err(trouble) => return trouble.settle(app, &bot).await,
     };
-    bot_steps::report(app, &bot, None).await?;
+    steps::report(app, &bot, None).await?;
     for update in &updates {
-        bot_claims::receive(app, id, update).await?;
+        claims::receive(app, id, update).await?;
     }
     // Confirmed only once they are stored. If this fails they come again, and are recognised.
     if let Some(last) = updates.iter().filter_map(|update| update["update_id"].as_i64()).max() {

@@ -3,7 +3,7 @@
 use teloxide::payloads::SetChatMenuButtonSetters;
 use teloxide::requests::Requester;
 use teloxide::types::{MenuButton, WebAppInfo};
-use tenantry_shared::cases::bot_steps;
+use tenantry_shared::cases::bots::steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::tenant::Tenant;
@@ -23,7 +23,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         web_app,
     };
     match session.call(session.requests().set_chat_menu_button().menu_button(button)).await {
-        Ok(_) => bot_steps::step_done(app, &bot, Step::Menu).await.map(|()| Outcome::Done),
+        Ok(_) => steps::step_done(app, &bot, Step::Menu).await.map(|()| Outcome::Done),
         Err(trouble) => trouble.settle(app, &bot).await,
     }
 }

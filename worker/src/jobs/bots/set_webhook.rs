@@ -5,7 +5,7 @@ use teloxide::payloads::SetWebhookSetters;
 use teloxide::requests::Requester;
 use teloxide::types::AllowedUpdate;
 use tenantry_shared::Result;
-use tenantry_shared::cases::bot_steps;
+use tenantry_shared::cases::bots::steps;
 use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::rules::bot_lifecycle::Step;
@@ -28,7 +28,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         session.delete_own_webhook(id).await.ok();
     }
     match result {
-        Ok(_) => bot_steps::step_done(app, &bot, Step::Webhook).await.map(|()| Outcome::Done),
+        Ok(_) => steps::step_done(app, &bot, Step::Webhook).await.map(|()| Outcome::Done),
         Err(trouble) => trouble.settle(app, &bot).await,
     }
 }

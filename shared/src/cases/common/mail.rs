@@ -1,0 +1,129 @@
+//! Queues mail in the caller's transaction.
+
+use std::time::Duration;
+
+use secrecy::SecretString;
+use serde_json::json;
+
+use crate::jobs::Job;
+use crate::model::MailId;
+use crate::model::domain::{Domain, PlainRecord};
+use crate::model::event::EventKind;
+use crate::model::link::{Link, Purpose};
+use crate::model::mail::{Facts, Mail, MailKind};
+use crate::model::problem::Code;
+use crate::model::tenant::Tenant;
+use crate::model::user::User;
+use crate::rules::records::Advice;
+use crate::store::{Conn, mails, members};
+use crate::{App, Result, Timestamp};
+
+/// Links of one kind that one person gets in an hour, however many are asked for on their behalf.
+pub(crate) const LINKS_PER_HOUR: i64 = 5;
+/// A domain that keeps breaking in the same way is reported once in this time.
+const QUIET_FOR: Duration = Duration::from_hours(24);
+
+async fn queue(tx: &mut Conn, mail: &Mail) -> Result<()> {
+    tx.enqueue(Job::SendMail { mail: mail.id });
+    tx.insert(mail).await
+}
+
+/// Tells the mail's tenant that it will not be tried again, whatever ended the last attempt.
+pub(crate) async fn gave_up(tx: &mut Conn, id: MailId, reason: Option<&str>) -> Result<()> {
+    if let Some(Mail { tenant_id: Some(tenant), recipient, .. }) = tx.get(id).await? {
+        tx.emit(
+            EventKind::MailFailed.at(tenant, json!({ "mailId": id, "email": recipient, "reason": reason })),
+        );
+    }
+    Ok(())
+}
+
+/// Returns false, and stores nothing, if enough such mails have gone out lately.
+pub(crate) async fn queue_with_link(
+    app: &App,
+    tx: &mut Conn,
+    mut mail: Mail,
+    (link, token): (Link, SecretString),
+) -> Result<bool> {
+    if mails::count_about(tx, &mail.topic, mail.created_at - Duration::from_hours(1)).await? >= LINKS_PER_HOUR
+    {
+        return Ok(false);
+    }
+    mail.token = Some(app.keys.seal(&mail.token_place(), &token));
+    (mail.tenant_id, mail.facts.expires_at) = (link.tenant_id, Some(link.expires_at));
+    tx.insert(&link).await?;
+    queue(tx, &mail).await.map(|()| true)
+}
+
+/// A verification or reset link, which `adjust` may add to. A deactivated account gets none.
+pub(crate) async fn send_link(
+    app: &App,
+    tx: &mut Conn,
+    user: &User,
+    purpose: Purpose,
+    adjust: impl FnOnce(&mut Link),
+) -> Result<()> {
+    if !user.active {
+        return Ok(());
+    }
+    let now = Timestamp::now();
+    let (mut link, token) = Link::new(purpose, app.config.web.link_lifetime, now);
+    link.user_id = Some(user.id);
+    adjust(&mut link);
+    let kind = if purpose == Purpose::Reset { MailKind::PasswordReset } else { MailKind::Verification };
+    let mail = Mail::new(kind, user.email.clone(), user.language, format!("{kind}/{}", user.id), now);
+    queue_with_link(app, tx, Mail { user_id: Some(user.id), ..mail }, (link, token)).await.map(drop)
+}
+
+/// Tells the tenant's owners of `event`, if it is one that they hear of.
+pub(crate) async fn about_domain(app: &App, tx: &mut Conn, domain: &Domain, event: EventKind) -> Result<()> {
+    let problems = domain.problems();
+    let (kind, problem) = match event {
+        EventKind::DomainLive => (MailKind::DomainLive, None),
+        EventKind::DomainContested => {
+            (MailKind::DomainAttention, problems.iter().find(|p| p.code == Code::OwnershipContested))
+        }
+        EventKind::DomainAttention | EventKind::DomainFailed | EventKind::DomainLost => {
+            (MailKind::DomainAttention, problems.first())
+        }
+        _ => return Ok(()),
+    };
+    let Some(tenant) = tx.get::<Tenant>(domain.tenant_id).await? else { return Ok(()) };
+    let muted = if kind == MailKind::DomainLive {
+        tenant.details.mute_domain_live
+    } else {
+        tenant.details.mute_domain_attention
+    };
+    let (now, topic) = (
+        Timestamp::now(),
+        format!("{}/{}", domain.id, problem.map_or("live".into(), |p| p.code.to_string())),
+    );
+    if muted || tenant.status.is_stopped() || mails::count_about(tx, &topic, now - QUIET_FOR).await? > 0 {
+        return Ok(());
+    }
+    let needed = Advice::new(domain, &app.config.domains)
+        .all()
+        .into_iter()
+        .filter(|record| record.required && !domain.is_removed());
+    let facts = Facts {
+        domain: Some(domain.id),
+        hostname: Some(domain.hostname.readable()),
+        problem: problem.cloned(),
+        stopped: event == EventKind::DomainFailed && problems.len() > 1,
+        records: needed
+            .filter(|_| problem.is_some())
+            .map(|record| PlainRecord { kind: record.kind, name: record.name, value: record.value })
+            .collect(),
+        ..Facts::default()
+    };
+    for owner in members::owners(tx, tenant.id).await?.into_iter().filter(|owner| owner.verified_at.is_some())
+    {
+        let mail = Mail::new(kind, owner.email, owner.language, topic.clone(), now);
+        queue(
+            tx,
+            &Mail { tenant_id: Some(tenant.id), user_id: Some(owner.id), facts: facts.clone(), ..mail },
+        )
+        .await?;
+    }
+    Ok(())
+}

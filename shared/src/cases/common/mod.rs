@@ -1,0 +1,8 @@
+//! What the use cases of every feature share.
+
+pub mod links;
+pub(crate) mod locks;
+pub mod lookup;
+pub(crate) mod mail;
+pub mod plans;
+pub mod tasks;

@@ -1,0 +1,106 @@
+//! Plans, subscriptions, and the limits that they set. A tenant without a subscription has none.
+
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::locks;
+use crate::model::event::EventKind;
+use crate::model::plan::{Cycle, Plan, Subscription};
+use crate::model::{PlanId, SubscriptionId, TenantId, UserId};
+use crate::store::{Conn, domains, invitations, members, plans};
+use crate::{App, Error, Reason, Result, Timestamp};
+
+fn not_found() -> Error {
+    Reason::NotFound.because("There is no such plan.")
+}
+
+fn slug_taken() -> Error {
+    Error::invalid("slug", "is already used by another plan")
+}
+
+pub async fn create(app: &App, plan: &Plan) -> Result<()> {
+    app.db.conn().insert(plan).await.map_err(|error| error.on_duplicate(slug_taken))
+}
+
+/// New limits apply to what tenants add from now on. A new price does not change their subscriptions.
+pub async fn update(app: &App, id: PlanId, edit: impl FnOnce(&mut Plan) -> Result<()>) -> Result<Plan> {
+    let mut tx = app.db.begin().await?;
+    let mut plan: Plan = tx.get_locked(id).await?.ok_or_else(not_found)?;
+    edit(&mut plan)?;
+    tx.update(&plan).await.map_err(|error| error.on_duplicate(slug_taken))?;
+    tx.commit().await?;
+    Ok(plan)
+}
+
+/// Refuses a plan that the tenant has already outgrown. A tenant gets one trial.
+pub async fn subscribe(
+    app: &App,
+    tenant: TenantId,
+    plan: PlanId,
+    cycle: Cycle,
+) -> Result<(Subscription, Plan)> {
+    let (mut tx, now) = (app.db.begin().await?, Timestamp::now());
+    locks::running_tenant(&mut tx, tenant).await?;
+    let plan: Plan = tx.get(plan).await?.filter(|plan: &Plan| plan.active).ok_or_else(not_found)?;
+    let earlier: Option<Subscription> = tx.get(tenant).await?;
+    if let Some(same) = earlier.clone().filter(|earlier| (earlier.plan_id, earlier.cycle) == (plan.id, cycle))
+    {
+        return Ok((same, plan));
+    }
+    let trial = Duration::from_hours(24 * plan.trial_days.unsigned_abs());
+    let subscription = Subscription {
+        tenant_id: tenant,
+        id: SubscriptionId::generate(),
+        plan_id: plan.id,
+        cycle,
+        amount: plan.price(cycle).clone(),
+        currency: plan.currency.clone(),
+        starts_at: now,
+        trial_ends_at: earlier
+            .and_then(|earlier| earlier.trial_ends_at)
+            .or((!trial.is_zero()).then(|| now + trial)),
+    };
+    tx.upsert(&subscription).await?;
+    require_seats(&mut tx, tenant, 0).await?;
+    if !domains::current(&mut tx, tenant, 1).await?.is_empty() {
+        require_custom_domains(&mut tx, tenant).await?;
+    }
+    tx.emit(
+        EventKind::TenantSubscribed
+            .at(tenant, json!({ "planId": plan.id, "plan": plan.slug, "billingCycle": cycle })),
+    );
+    tx.commit().await?;
+    Ok((subscription, plan))
+}
+
+/// Room for one more, who is `person` if they have an account, beside the seats that invitations hold.
+pub(crate) async fn require_free_seat(tx: &mut Conn, tenant: TenantId, person: Option<UserId>) -> Result<()> {
+    let promised = invitations::count_open(tx, tenant, person, Timestamp::now()).await?;
+    require_seats(tx, tenant, promised + 1).await
+}
+
+/// Room for `more` members. The tenant must be locked.
+pub(crate) async fn require_seats(tx: &mut Conn, tenant: TenantId, more: i64) -> Result<()> {
+    let Some((_, plan)) = plans::subscription(tx, tenant).await? else { return Ok(()) };
+    let wanted = members::count_active(tx, tenant).await? + more;
+    match plan.users_limit().filter(|limit| wanted > *limit) {
+        Some(limit) => Err(Reason::PlanLimit
+            .because(format!("The {} plan allows {limit} users, and this would make {wanted}.", plan.name))),
+        None => Ok(()),
+    }
+}
+
+pub(crate) async fn require_custom_domains(tx: &mut Conn, tenant: TenantId) -> Result<()> {
+    match plans::subscription(tx, tenant).await?.filter(|(_, plan)| !plan.allows_custom_domains()) {
+        Some((_, plan)) => {
+            Err(Reason::PlanLimit.because(format!("The {} plan does not include custom domains.", plan.name)))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Replaces what the host application reported before.
+pub async fn report_stats(app: &App, stats: &crate::model::plan::Stats) -> Result<()> {
+    app.db.conn().upsert(stats).await
+}

@@ -1,0 +1,130 @@
+//! Stores what the worker observed about a domain.
+
+use super::{claims, redirects};
+use crate::cases::common::locks;
+use crate::jobs::Job;
+use crate::model::domain::Domain;
+use crate::model::event::EventKind;
+use crate::model::observation::{Handshake, Observation};
+use crate::rules::diagnosis::diagnose;
+use crate::rules::lifecycle::{self, Occasion};
+use crate::rules::{holder_published, orders, schedule};
+use crate::store::{Conn, domains};
+use crate::{App, Result, Timestamp};
+
+/// Moves the schedule on after a check that began at `began`.
+pub fn reschedule(app: &App, domain: &mut Domain, began: Timestamp, deep: bool) {
+    let next = schedule::next_check(domain, &app.config.domains, began);
+    let schedule = &mut domain.schedule;
+    (schedule.next_check_at, schedule.due_at, schedule.last_checked_at) = (next, next, Some(began));
+    if deep {
+        schedule.last_deep_at = Some(began);
+    }
+}
+
+/// The claim that `domain` contests, if it is a rival.
+pub async fn holder_of(app: &App, domain: &Domain) -> Result<Option<Domain>> {
+    if !domain.rival {
+        return Ok(None);
+    }
+    Ok(domains::holder(&mut app.db.conn(), &domain.hostname).await?.map(|(holder, _)| holder))
+}
+
+/// Whether a routine look at a pending claim would leave it as it is, so that no transaction is needed.
+pub fn changes_nothing(app: &App, domain: &Domain, seen: &Observation, now: Timestamp) -> bool {
+    let mut after = domain.clone();
+    lifecycle::dns_checked(
+        &mut after,
+        diagnose(domain, seen, &app.config),
+        Occasion::Routine,
+        &app.config,
+        now,
+    );
+    !domain.is_active() && !domain.rival && after == *domain
+}
+
+/// `checked` is the row as the job read it at `began`. The result is dropped if the claim has ended
+/// or started over since, or if a later look has been stored.
+pub async fn record_dns(
+    app: &App,
+    checked: &Domain,
+    seen: &Observation,
+    occasion: Occasion,
+    began: Timestamp,
+) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    let Some(before) = still_current(&mut tx, checked).await? else { return Ok(()) };
+    let now = Timestamp::now();
+    if before.schedule.last_deep_at.is_some_and(|later| later > began && later <= now) {
+        return Ok(());
+    }
+    let mut domain = before.clone();
+    let mut verdict = diagnose(&domain, seen, &app.config);
+    let mut loser = None;
+    if domain.rival && verdict.dns.token_proven {
+        let holder = domains::holder(&mut tx, &domain.hostname).await?.map(|(holder, _)| holder);
+        if holder.as_ref().is_none_or(|holder| lacks_its_token(holder, seen)) {
+            loser = holder;
+            if let Some(loser) = &loser {
+                end_lost_claim(app, &mut tx, loser).await?;
+            }
+            lifecycle::win(&mut domain);
+            verdict = diagnose(&domain, seen, &app.config);
+        }
+    }
+    let events = lifecycle::dns_checked(&mut domain, verdict, occasion, &app.config, now);
+    reschedule(app, &mut domain, began, true);
+    domain.schedule.lease = None;
+    let worth_probing = domain.dns.routed || orders::needs_edge_probe(&domain, &app.config);
+    if before.is_active() && worth_probing && domain.tls.trouble_since.is_none() {
+        tx.enqueue(Job::ProbeTls { domain: domain.id });
+    }
+    claims::save(app, &mut tx, &before, &mut domain, events).await?;
+    tx.commit().await?;
+    match loser {
+        Some(loser) => redirects::end_those_to(app, &loser).await,
+        None => Ok(()),
+    }
+}
+
+/// Whether the holder's token was seen not to be published.
+fn lacks_its_token(holder: &Domain, seen: &Observation) -> bool {
+    let proof = seen.holder.as_ref().filter(|proof| proof.holder == holder.id);
+    proof.is_some_and(|proof| holder_published(proof) == Some(false))
+}
+
+async fn end_lost_claim(app: &App, tx: &mut Conn, holder: &Domain) -> Result<()> {
+    let Some(before) = domains::get_locked(tx, holder.id).await? else { return Ok(()) };
+    let mut loser = before.clone();
+    let events = lifecycle::lose(&mut loser);
+    claims::save(app, tx, &before, &mut loser, events).await
+}
+
+/// Returns the domain as stored, or `None` if the probe came too late to count.
+pub async fn record_probe(
+    app: &App,
+    probed: &Domain,
+    handshake: &Handshake,
+    occasion: Occasion,
+) -> Result<Option<Domain>> {
+    amend(app, probed, |domain, now| lifecycle::probed(domain, handshake, occasion, &app.config, now)).await
+}
+
+pub(crate) async fn amend(
+    app: &App,
+    read: &Domain,
+    change: impl FnOnce(&mut Domain, Timestamp) -> Vec<EventKind>,
+) -> Result<Option<Domain>> {
+    let mut tx = app.db.begin().await?;
+    let Some(before) = still_current(&mut tx, read).await? else { return Ok(None) };
+    let mut domain = before.clone();
+    let events = change(&mut domain, Timestamp::now());
+    claims::save(app, &mut tx, &before, &mut domain, events).await?;
+    tx.commit().await?;
+    Ok(Some(domain))
+}
+
+async fn still_current(tx: &mut Conn, read: &Domain) -> Result<Option<Domain>> {
+    let domain = locks::claim(tx, read.id, &read.hostname).await?;
+    Ok(domain.filter(|domain| domain.generation == read.generation && !domain.is_removed()))
+}

@@ -1,0 +1,274 @@
+//! What people do with custom domains: add, verify, watch and remove.
+
+use std::time::Duration;
+
+use super::{claims, redirects};
+use crate::cases::common::{locks, plans, tasks};
+use crate::cases::edges::edge_jobs;
+use crate::jobs::Job;
+use crate::model::domain::{Domain, Mode};
+use crate::model::event::EventKind;
+use crate::model::tenant::{Change, Tenant};
+use crate::model::{DomainId, Hostname, TenantId};
+use crate::rules::{lifecycle, schedule};
+use crate::store::{self, Conn, checks};
+use crate::{App, Error, Reason, Result, Timestamp};
+
+/// Past this many additions in a second, a tenant's first checks wait for the scheduler's batches.
+const BULK: i64 = 10;
+/// One look at the status counts as watching for this long, and is renewed when half has passed.
+const WATCH_SPAN: Duration = Duration::from_mins(1);
+/// One request speeds up at most this many domains.
+pub const MAX_WATCHED: usize = 25;
+
+pub struct NewClaim {
+    pub hostname: Hostname,
+    pub mode: Mode,
+    /// Open a rival claim if another tenant holds the name.
+    pub contest: bool,
+    pub require_txt: bool,
+}
+
+impl NewClaim {
+    pub fn of(hostname: Hostname) -> Self {
+        Self { hostname, mode: Mode::Cname, contest: false, require_txt: false }
+    }
+}
+
+pub fn not_found() -> Error {
+    Reason::DomainNotFound.because("This tenant has no domain with that id.")
+}
+
+pub async fn get(app: &App, tenant: TenantId, id: DomainId) -> Result<Domain> {
+    let domain = store::domains::get(&mut app.db.conn(), id).await?;
+    domain.filter(|domain| domain.tenant_id == tenant).ok_or_else(not_found)
+}
+
+/// A tenant's additions wait for each other here, where waiting holds no connection that others need.
+static TURNS: [tokio::sync::Mutex<()>; 256] = [const { tokio::sync::Mutex::const_new(()) }; 256];
+
+/// Where a domain's visitors go, as a request sets or changes it.
+#[derive(Default)]
+pub struct Routing {
+    /// A host name, as [`crate::model::hostname::normalize`] gives it.
+    pub redirect_to: Change<String>,
+    /// Also claim the name's apex or `www` twin, as a redirect.
+    pub with_twin: bool,
+}
+
+pub async fn add(app: &App, tenant: TenantId, claim: NewClaim) -> Result<Domain> {
+    Ok(add_routed(app, tenant, claim, Routing::default()).await?.0)
+}
+
+/// Returns the domain, and its twin if one was asked for. Either both are added, or neither.
+pub async fn add_routed(
+    app: &App,
+    tenant: TenantId,
+    claim: NewClaim,
+    routing: Routing,
+) -> Result<(Domain, Option<Domain>)> {
+    let turn = TURNS[usize::from(tenant.0.as_bytes()[15])].lock().await;
+    let began = std::time::Instant::now();
+    let mut tx = app.db.begin().await?;
+    let tenant = locks::running_tenant(&mut tx, tenant).await?;
+    let contest = claim.contest;
+    let domain = insert_redirecting(app, &mut tx, &tenant, claim, routing.redirect_to.flatten()).await?;
+    let twin = match routing.with_twin {
+        true => Some(insert_twin(app, &mut tx, &tenant, &domain, contest).await?),
+        false => None,
+    };
+    tx.commit().await?;
+    // An addition makes several writes for the worker, which gets only every other turn at SQLite.
+    // Resting for as long again keeps a stream of them from outrunning everyone's checks.
+    if matches!(app.db, store::Db::Sqlite { .. }) {
+        let rest = tokio::time::sleep(began.elapsed());
+        tokio::spawn(async move {
+            rest.await;
+            drop(turn);
+        });
+    }
+    Ok((domain, twin))
+}
+
+/// Returns the domain, and its twin if one was asked for.
+pub async fn reroute(app: &App, domain: &Domain, routing: Routing) -> Result<(Domain, Option<Domain>)> {
+    let mut tx = app.db.begin().await?;
+    let tenant = locks::running_tenant(&mut tx, domain.tenant_id).await?;
+    let current = locks::claim(&mut tx, domain.id, &domain.hostname).await?;
+    let removed = || Reason::DomainNotFound.because("This domain was removed. Add it again to change it.");
+    let mut domain = current.filter(|domain| !domain.is_removed()).ok_or_else(removed)?;
+    if let Some(target) = routing.redirect_to {
+        domain = redirects::set(app, &mut tx, &domain, target).await?;
+    }
+    let twin = match routing.with_twin {
+        true => Some(insert_twin(app, &mut tx, &tenant, &domain, false).await?),
+        false => None,
+    };
+    tx.commit().await?;
+    Ok((domain, twin))
+}
+
+/// The twin redirects to `domain` or, if that redirects, to the same target.
+async fn insert_twin(
+    app: &App,
+    tx: &mut Conn,
+    tenant: &Tenant,
+    domain: &Domain,
+    contest: bool,
+) -> Result<Domain> {
+    let name = &domain.hostname;
+    let complaint = || Error::invalid("www", format!("needs an apex or its www name, and {name} is neither"));
+    let twin = Hostname::parse_custom("www", &name.twin().ok_or_else(complaint)?, &app.config.domains)?;
+    let target = domain.redirect_to.clone().unwrap_or_else(|| name.to_string());
+    insert_redirecting(app, tx, tenant, NewClaim { contest, ..NewClaim::of(twin) }, Some(target)).await
+}
+
+/// The tenant must be locked.
+pub(crate) async fn insert(app: &App, tx: &mut Conn, tenant: &Tenant, claim: NewClaim) -> Result<Domain> {
+    insert_redirecting(app, tx, tenant, claim, None).await
+}
+
+async fn insert_redirecting(
+    app: &App,
+    tx: &mut Conn,
+    tenant: &Tenant,
+    claim: NewClaim,
+    redirect_to: Option<String>,
+) -> Result<Domain> {
+    let (config, name) = (&app.config, &claim.hostname);
+    if claim.mode == Mode::ManagedNs && config.domains.nameservers.is_empty() {
+        return Err(Error::invalid(
+            "mode",
+            "cannot be managed_ns: this platform has no nameservers (TENANTRY_NAMESERVERS)",
+        ));
+    }
+    plans::require_custom_domains(tx, tenant.id).await?;
+    locks::registrable_domains(tx, &[name]).await?;
+    let others = store::domains::claims_on(tx, name).await?;
+    if others.iter().any(|other| other.tenant_id == tenant.id) {
+        return Err(Reason::DomainTaken.because(format!("{name} has already been added to this tenant.")));
+    }
+    let held = others.iter().any(|other| !other.rival);
+    if held && !claim.contest {
+        return Err(Reason::DomainTaken.because(format!(
+            "{name} is in use by another tenant. If it is yours, contest it and prove that with a TXT record."
+        )));
+    }
+    if let Some(target) = &redirect_to {
+        redirects::require_allowed(app, tx, tenant.id, name, target).await?;
+    }
+    let now = Timestamp::now();
+    let shared = store::domains::note_claim(tx, name.registrable(), tenant.id).await?;
+    let mut domain = Domain::new(tenant.id, claim.hostname, claim.mode, config.deadline, now);
+    domain.txt_required = shared || claim.require_txt || config.domains.always_require_txt;
+    domain.rival = held;
+    domain.redirect_to = redirect_to;
+    if !store::domains::has_added(tx, tenant.id, BULK, now - Duration::from_secs(1)).await? {
+        checks::enqueue_first(tx, &mut domain, now).await?;
+    }
+    tx.insert(&domain).await?;
+    tx.insert(&domain.schedule).await?;
+    claims::announce(tx, &domain, EventKind::DomainAdded);
+    edge_jobs::claimed(app, tx, &domain);
+    if !others.is_empty() {
+        claims::refresh_contest(app, tx, &domain.hostname).await?;
+    }
+    Ok(domain)
+}
+
+/// Checks DNS now, resuming the claim if it had failed. Without a worker, returns the domain as it was.
+pub async fn verify(app: &App, domain: &Domain) -> Result<Domain> {
+    let mut tx = app.db.begin().await?;
+    if !domain.is_open() {
+        let before = locks::claim(&mut tx, domain.id, &domain.hostname).await?.ok_or_else(not_found)?;
+        if before.is_removed() {
+            return Err(Reason::DomainNotFound.because("This domain was removed. Add it again to verify it."));
+        }
+        resume(app, &mut tx, &before).await?;
+    }
+    tasks::commit_and_await(app, tx, Job::VerifyDomain { domain: domain.id }).await?;
+    get(app, domain.tenant_id, domain.id).await
+}
+
+pub(crate) async fn resume(app: &App, tx: &mut Conn, before: &Domain) -> Result<Domain> {
+    let (mut domain, now) = (before.clone(), Timestamp::now());
+    let events = lifecycle::resume(&mut domain, &app.config, now);
+    if !events.is_empty() {
+        (domain.schedule.due_at, domain.schedule.next_check_at) = (Some(now), Some(now));
+        domain.request_id = crate::trace::current_id();
+    }
+    claims::save(app, tx, before, &mut domain, events).await?;
+    Ok(domain)
+}
+
+pub async fn check_tls(app: &App, domain: &Domain) -> Result<Domain> {
+    if !domain.is_active() {
+        let message = format!("The domain is {}. TLS can be checked once it is active.", domain.status);
+        return Err(Reason::DomainNotActive.because(message));
+    }
+    tasks::commit_and_await(app, app.db.begin().await?, Job::CheckTls { domain: domain.id }).await?;
+    get(app, domain.tenant_id, domain.id).await
+}
+
+/// A page's "check now": DNS, and the certificate too if the domain was active already.
+pub async fn check_all(app: &App, domain: &Domain) -> Result<()> {
+    let certificate =
+        async { if domain.is_active() { check_tls(app, domain).await.map(drop) } else { Ok(()) } };
+    tokio::try_join!(verify(app, domain), certificate).map(drop)
+}
+
+/// Removing a domain twice is no error.
+pub async fn remove(app: &App, domain: &Domain) -> Result<()> {
+    let mut tx = app.db.begin().await?;
+    locks::tenant(&mut tx, domain.tenant_id).await?;
+    withdraw(app, &mut tx, domain).await?;
+    tx.commit().await
+}
+
+/// The tenant must be locked. A name that others redirect to is refused.
+pub(crate) async fn withdraw(app: &App, tx: &mut Conn, domain: &Domain) -> Result<()> {
+    redirects::require_no_sources(tx, domain).await?;
+    end_claim(app, tx, domain).await
+}
+
+pub(crate) async fn end_claim(app: &App, tx: &mut Conn, domain: &Domain) -> Result<()> {
+    let Some(before) = locks::claim(tx, domain.id, &domain.hostname).await? else { return Ok(()) };
+    let mut domain = before.clone();
+    let events = lifecycle::remove(&mut domain);
+    claims::save(app, tx, &before, &mut domain, events).await
+}
+
+/// Notes that somebody is looking at these domains, so that they are checked every few seconds.
+/// That takes one write per half minute, and none for a domain that is checked that often anyway.
+pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
+    let (now, config) = (Timestamp::now(), &app.config.domains);
+    let soon = now + schedule::WATCHED_GAP;
+    let waiting = domains.iter_mut().rev().filter(|domain| domain.is_open() && !domain.is_healthy());
+    for domain in waiting.take(MAX_WATCHED) {
+        if domain.schedule.watched_until.is_some_and(|until| until > now + WATCH_SPAN / 2) {
+            continue;
+        }
+        let slow = |gap: Option<Duration>| gap.is_some_and(|gap| gap > schedule::WATCHED_GAP);
+        let unwatched = now + WATCH_SPAN / 2;
+        let dns_waits = !domain.is_active() || domain.dns.trouble_since.is_some();
+        let dns = dns_waits && slow(schedule::check_gap(domain, config, unwatched));
+        let tls = slow(schedule::probe_gap(domain, config, unwatched));
+        if !dns && !tls {
+            continue;
+        }
+        let hasten = dns.then(|| {
+            domain
+                .schedule
+                .last_checked_at
+                .map_or(now, |last| (last + schedule::WATCHED_GAP).clamp(now, soon))
+        });
+        let mut tx = app.db.begin().await?;
+        checks::watch(&mut tx, domain.id, now + WATCH_SPAN, hasten).await?;
+        if tls && !schedule::is_watched(domain, now) {
+            tx.enqueue(Job::ProbeTls { domain: domain.id });
+        }
+        tx.commit().await?;
+        domain.schedule.next_check_at = domain.schedule.next_check_at.into_iter().chain(hasten).min();
+    }
+    Ok(())
+}

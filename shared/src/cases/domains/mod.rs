@@ -1,0 +1,11 @@
+//! Custom domains, from the claim to its removal.
+
+pub mod checks;
+mod claims;
+pub mod edge;
+mod manage;
+pub(crate) mod redirects;
+pub mod single_domain;
+pub mod storefront;
+
+pub use manage::*;

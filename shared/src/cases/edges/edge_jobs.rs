@@ -1,0 +1,87 @@
+//! Which change to a domain or a tenant needs which edge job, probe or entry in the change feed.
+
+use crate::config::{Edge, OrderTrigger};
+use crate::jobs::Job;
+use crate::model::domain::{Domain, TlsStatus};
+use crate::model::{Hostname, TenantId};
+use crate::store::{self, Conn, domains};
+use crate::{App, Result, Timestamp};
+
+/// Asks the worker to make the edge agree with the database about `hostname`.
+pub fn sync(app: &App, tx: &mut Conn, hostname: &Hostname) {
+    if app.config.edge.is_cloudflare() {
+        tx.enqueue(Job::SyncCloudflare { hostname: hostname.clone() });
+    }
+    sync_routes(app, tx);
+}
+
+/// Asks the worker to bring Caddy's route up to date, if the worker writes one. Other edges follow the log of changes.
+pub(crate) fn sync_routes(app: &App, tx: &mut Conn) {
+    if let Edge::Caddy(_) = app.config.edge {
+        tx.enqueue(Job::SyncCaddy);
+    }
+}
+
+/// Cloudflare gets a name at once, so that its validation records can be shown before traffic moves.
+pub(crate) fn claimed(app: &App, tx: &mut Conn, domain: &Domain) {
+    if app.config.edge.is_cloudflare() && !domain.rival {
+        sync(app, tx, &domain.hostname);
+    }
+}
+
+/// Tells the edge of a change to a domain, and starts the probes that the change calls for.
+pub(crate) fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Domain) {
+    let route = |domain: &Domain| {
+        domain.at_edge.then(|| (domain.is_active(), domain.orders_paused, domain.redirect_to.clone()))
+    };
+    // Redirects to a name count while it has a certificate.
+    let is_issued = |domain: &Domain| domain.at_edge && domain.tls_status == TlsStatus::Issued;
+    if route(before) != route(after) || is_issued(before) != is_issued(after) {
+        tx.log_edge_change(&after.hostname);
+        sync_routes(app, tx);
+    }
+    let claim =
+        |domain: &Domain| (domain.is_removed(), domain.generation, domain.rival, domain.dns_verified());
+    if app.config.edge.is_cloudflare() && !after.rival && claim(before) != claim(after) {
+        sync(app, tx, &after.hostname);
+    }
+    let activated = after.is_active() && !before.is_active();
+    let arrived = activated || (after.at_edge && !before.at_edge);
+    let probe = match app.config.edge.order_trigger() {
+        None => activated,
+        Some(OrderTrigger::Handshake) => arrived,
+        // An active name's probe follows its route. See `report_route`.
+        Some(OrderTrigger::Reload) => arrived && (!after.is_active() || after.orders_paused),
+    };
+    if probe || (after.at_edge && before.orders_paused != after.orders_paused) {
+        tx.enqueue(Job::ProbeTls { domain: after.id });
+    }
+}
+
+/// The cause of a failing order may be in DNS, where an active domain is not due a check for hours.
+pub(crate) fn recheck_dns_after_a_failure(app: &App, before: &Domain, after: &mut Domain, now: Timestamp) {
+    let failing = (before.tls.problem.is_none() && after.tls.problem.is_some())
+        || after.tls.orders.failures > before.tls.orders.failures;
+    if failing && app.config.edge.order_trigger().is_some() && after.schedule.lease.is_none() {
+        after.schedule.due_at = Some(now);
+        after.schedule.next_check_at = Some(now);
+    }
+}
+
+/// After a change to the tenant that bears on the routes of all its names: its status or its slug.
+/// A name that had no route and gets none must not be logged, since that would end an edge's hold on it.
+pub(crate) async fn log_tenant(tx: &mut Conn, tenant: TenantId, with_subdomains: bool) -> Result<()> {
+    for key in store::feed::keys_of(tx, tenant, with_subdomains).await? {
+        tx.log_edge_change(&key);
+    }
+    Ok(())
+}
+
+/// After a tenant is stopped or started.
+pub(crate) async fn sync_tenant(app: &App, tx: &mut Conn, tenant: TenantId) -> Result<()> {
+    domains::forget_provisioning(tx, tenant).await?;
+    for domain in domains::current(tx, tenant, i64::MAX).await? {
+        sync(app, tx, &domain.hostname);
+    }
+    Ok(())
+}

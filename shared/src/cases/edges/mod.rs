@@ -1,0 +1,7 @@
+//! What edges are told, and how they are doing.
+
+pub mod edge_jobs;
+pub mod feed;
+mod status;
+
+pub use status::*;
