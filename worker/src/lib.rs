@@ -1,20 +1,17 @@
 //! The worker: runs jobs, and schedules the checks that keep domains true.
 
-mod attempt;
 mod dns;
 pub mod doctor;
 mod edge;
 mod jobs;
 mod mail;
 mod net;
+mod queue;
+mod retry;
 mod routine;
-mod runner;
-mod scheduler;
 pub mod survey;
 mod telegram;
 mod tls;
-mod unchanged;
-mod wakeups;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,10 +24,12 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::jobs::domains::{check_domains, unchanged};
+use crate::queue::{runner, scheduler};
+use crate::retry::DATABASE_BACKOFF;
+
 /// Under the 30 seconds that most supervisors allow between SIGTERM and SIGKILL.
 const DRAIN_LIMIT: Duration = Duration::from_secs(22);
-/// Before trying the database again.
-const RESTART_PAUSE: Duration = Duration::from_secs(1);
 
 /// What every job has at hand.
 struct Worker {
@@ -40,7 +39,7 @@ struct Worker {
     http: reqwest::Client,
     smtp: Option<mail::Smtp>,
     telegram: telegram::Telegram,
-    checks: jobs::check_domains::Checks,
+    checks: check_domains::Checks,
     unchanged: unchanged::Unchanged,
     routine: routine::RoutineWrites,
     /// Tells this process's scheduler that something will be due sooner than it knew.
@@ -54,7 +53,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     let survey = survey::Survey::new(app.config.clone())?;
     let worker = Arc::new(Worker {
         http: net::service_client(&survey.trust)?,
-        checks: jobs::check_domains::Checks::new(),
+        checks: check_domains::Checks::new(),
         smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
         telegram: telegram::Telegram::new(&app, &survey.trust)?,
         unchanged: unchanged::Unchanged::default(),
@@ -107,14 +106,14 @@ async fn open_standing_jobs(app: &App) {
         };
         while let Err(cause) = open().await {
             tracing::warn!(%cause, "waiting for the database");
-            tokio::time::sleep(RESTART_PAUSE).await;
+            tokio::time::sleep(DATABASE_BACKOFF).await;
         }
     }
 }
 
 async fn watch_caddy(worker: Arc<Worker>) {
     if let Edge::Caddy(caddy) = &worker.app.config.edge {
-        let watching = edge::caddy_watch::run(&worker.app, &worker.survey.trust, &caddy.admin_url);
+        let watching = edge::caddy::watch::run(&worker.app, &worker.survey.trust, &caddy.admin_url);
         worker.stop.run_until_cancelled(watching).await;
     }
 }

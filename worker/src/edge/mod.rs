@@ -1,8 +1,4 @@
-//! Clients for the edges that serve customers' domains.
+//! Clients for the edges that the worker provisions.
 
 pub mod caddy;
-pub mod caddy_plan;
-pub mod caddy_routes;
-pub mod caddy_watch;
 pub mod cloudflare;
-pub mod custom_hostname;

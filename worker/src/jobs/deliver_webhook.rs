@@ -15,9 +15,9 @@ use tenantry_shared::{Error, Result, Timestamp, metrics};
 use url::{Host, Position, Url};
 
 use crate::Worker;
-use crate::attempt::persist;
 use crate::dns::Lane;
 use crate::net::{self, Target};
+use crate::retry::retry_write;
 
 /// For the reply's status. It leaves the attempt time to store the outcome.
 const CALL_LIMIT: Duration = Duration::from_secs(15);
@@ -35,7 +35,7 @@ pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
         async { tokio::time::timeout(CALL_LIMIT, posting).await.map_err(|_| "it did not answer in time")? };
     let outcome = outcome_of(metrics::outside("webhook", timed).await, Timestamp::now());
     if outcome == Outcome::Done {
-        persist(|| async { webhooks::mark_delivered(&mut app.db.conn(), id, Timestamp::now()).await })
+        retry_write(|| async { webhooks::mark_delivered(&mut app.db.conn(), id, Timestamp::now()).await })
             .await?;
     }
     Ok(outcome)

@@ -1,31 +1,26 @@
 //! One file per job. Each reads its rows afresh and can safely run twice.
 
 mod bots;
-pub mod check_domains;
 mod deliver_webhook;
-mod probe_tls;
+pub mod domains;
+mod edges;
 mod send_mail;
-mod sweep_cloudflare;
-mod sync_caddy;
-mod sync_cloudflare;
 mod upkeep;
-mod verify_domain;
 
 use tenantry_shared::Result;
 use tenantry_shared::jobs::{Job, Outcome};
-
 use tenantry_shared::rules::lifecycle::Occasion;
 
 use crate::Worker;
 
 pub async fn run(worker: &Worker, job: &Job) -> Result<Outcome> {
     match job {
-        Job::VerifyDomain { domain } => verify_domain::run(worker, *domain).await,
-        Job::CheckTls { domain } => probe_tls::run(worker, *domain, Occasion::Requested).await,
-        Job::ProbeTls { domain } => probe_tls::run(worker, *domain, Occasion::Routine).await,
-        Job::SyncCaddy => sync_caddy::run(worker).await,
-        Job::SyncCloudflare { hostname } => sync_cloudflare::run(worker, hostname).await,
-        Job::SweepCloudflare => sweep_cloudflare::run(worker).await,
+        Job::VerifyDomain { domain } => domains::verify_domain::run(worker, *domain).await,
+        Job::CheckTls { domain } => domains::probe_tls::run(worker, *domain, Occasion::Requested).await,
+        Job::ProbeTls { domain } => domains::probe_tls::run(worker, *domain, Occasion::Routine).await,
+        Job::SyncCaddy => edges::sync_caddy::run(worker).await,
+        Job::SyncCloudflare { hostname } => edges::sync_cloudflare::run(worker, hostname).await,
+        Job::SweepCloudflare => edges::sweep_cloudflare::run(worker).await,
         Job::SendMail { mail } => send_mail::run(worker, *mail).await,
         Job::IdentifyBot { bot } => bots::identify::run(worker, *bot).await,
         Job::SetBotWebhook { bot } => bots::set_webhook::run(worker, *bot).await,

@@ -13,8 +13,8 @@ use tenantry_shared::store::mails;
 use tenantry_shared::{App, Error, Result, Timestamp, secrets};
 
 use crate::Worker;
-use crate::attempt::persist;
 use crate::mail::{Refusal, compose};
+use crate::retry::retry_write;
 
 pub async fn run(worker: &Worker, id: MailId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
@@ -34,7 +34,7 @@ pub async fn run(worker: &Worker, id: MailId) -> Result<Outcome> {
             }
         }
     }
-    persist(|| async { mails::mark_sent(&mut app.db.conn(), id, Timestamp::now()).await }).await?;
+    retry_write(|| async { mails::mark_sent(&mut app.db.conn(), id, Timestamp::now()).await }).await?;
     Ok(Outcome::Done)
 }
 

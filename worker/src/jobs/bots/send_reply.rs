@@ -10,7 +10,7 @@ use tenantry_shared::model::user::Language;
 use tenantry_shared::{Result, Timestamp};
 
 use crate::Worker;
-use crate::attempt::persist;
+use crate::retry::retry_write;
 
 pub async fn run(worker: &Worker, id: BotReplyId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
@@ -25,7 +25,7 @@ pub async fn run(worker: &Worker, id: BotReplyId) -> Result<Outcome> {
         return trouble.settle(app, &bot).await;
     }
     let sent = BotReply { sent_at: Some(Timestamp::now()), ..reply };
-    persist(|| async { app.db.conn().update(&sent).await }).await?;
+    retry_write(|| async { app.db.conn().update(&sent).await }).await?;
     Ok(Outcome::Done)
 }
 

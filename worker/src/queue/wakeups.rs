@@ -14,7 +14,8 @@ use tenantry_shared::model::TaskId;
 use tenantry_shared::store::signals::{self, Signal, Topic};
 use tokio::sync::{Notify, Semaphore};
 
-use crate::{Worker, attempt};
+use super::attempt;
+use crate::Worker;
 
 /// By when a quick fetch has ended. See [`Bell`].
 const FIRST_ECHO: Duration = Duration::from_millis(20);

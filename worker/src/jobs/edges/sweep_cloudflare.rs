@@ -12,7 +12,7 @@ use tenantry_shared::{App, Result, Timestamp, cases};
 
 use crate::Worker;
 use crate::edge::cloudflare::Client;
-use crate::edge::custom_hostname::CustomHostname;
+use crate::edge::cloudflare::custom_hostname::CustomHostname;
 
 /// Where a round has got to is stored under this name, so that any worker can go on with it.
 const PROGRESS: &str = "cloudflare_sweep";

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use tenantry_shared::store::feed::Routed;
 
-use super::caddy_routes::{Routes, Sites};
+use super::routes::{Routes, Sites};
 
 /// Caddy starts about one order a second, and the next write waits until all have ended. So with this
 /// many at most in one write, a removal waits for about a minute at most.

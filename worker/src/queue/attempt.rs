@@ -11,10 +11,8 @@ use tenantry_shared::store::tasks;
 use tenantry_shared::{Result, Timestamp, cases, metrics, trace};
 use tracing::Instrument;
 
-use crate::{RESTART_PAUSE, Worker, jobs};
-
-/// Tries at storing an outcome. Losing it would mean doing the work again.
-const STORE_TRIES: u32 = 3;
+use crate::retry::retry_write;
+use crate::{Worker, jobs};
 
 pub async fn receive(worker: Arc<Worker>, payload: Vec<u8>) {
     match serde_json::from_slice(&payload) {
@@ -28,7 +26,9 @@ pub async fn receive(worker: Arc<Worker>, payload: Vec<u8>) {
 pub async fn deliver(worker: Arc<Worker>, delivery: Delivery) {
     let result = match delivery {
         Delivery::Task { task } => attempt(&worker, task).await,
-        Delivery::Checks { domains, lease } => jobs::check_domains::run(&worker, &domains, lease).await,
+        Delivery::Checks { domains, lease } => {
+            jobs::domains::check_domains::run(&worker, &domains, lease).await
+        }
     };
     if let Err(cause) = result {
         tracing::warn!(%cause, "a delivery failed; its work returns when the lease ends");
@@ -37,12 +37,12 @@ pub async fn deliver(worker: Arc<Worker>, delivery: Delivery) {
 
 async fn attempt(worker: &Worker, id: TaskId) -> Result<()> {
     let claim = || async { tasks::claim(&mut worker.app.db.conn(), id, Timestamp::now()).await };
-    let Some(task) = persist(claim).await? else { return Ok(()) };
+    let Some(task) = retry_write(claim).await? else { return Ok(()) };
     metrics::job_started(&task.queue, Timestamp::now().since(task.ready_at));
     let work = async {
         let outcome = run(worker, &task).await;
         let waits = outcome != Outcome::Done;
-        persist(|| cases::common::tasks::finish(&worker.app, &task, &outcome)).await?;
+        retry_write(|| cases::common::tasks::finish(&worker.app, &task, &outcome)).await?;
         if waits {
             worker.replan.notify_one();
         }
@@ -76,14 +76,4 @@ async fn run(worker: &Worker, task: &Task) -> Outcome {
         Outcome::Wait(_) => {}
     }
     outcome
-}
-
-pub async fn persist<T, F: Future<Output = Result<T>>>(write: impl Fn() -> F) -> Result<T> {
-    for _ in 1..STORE_TRIES {
-        match write().await {
-            Ok(value) => return Ok(value),
-            Err(_) => tokio::time::sleep(RESTART_PAUSE).await,
-        }
-    }
-    write().await
 }

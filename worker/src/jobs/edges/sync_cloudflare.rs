@@ -10,8 +10,8 @@ use tenantry_shared::store::domains;
 use tenantry_shared::{Result, Timestamp, cases};
 
 use crate::Worker;
+use crate::edge::cloudflare::custom_hostname::CustomHostname;
 use crate::edge::cloudflare::{Client, Priority, Trouble};
-use crate::edge::custom_hostname::CustomHostname;
 
 /// For this long after DNS is right a name is polled by itself. Then the sweep takes over, which
 /// learns about fifty names for one call.

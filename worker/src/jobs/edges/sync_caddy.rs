@@ -19,11 +19,11 @@ use tenantry_shared::store::{domains, facts};
 use tenantry_shared::{App, Result, Timestamp, cases};
 
 use crate::Worker;
+use crate::edge::caddy::plan::{self, Plan};
+use crate::edge::caddy::routes::Routes;
 use crate::edge::caddy::{Admin, Snapshot, Trouble};
-use crate::edge::caddy_plan::{self, Plan};
-use crate::edge::caddy_routes::Routes;
 
-/// Between runs when nothing asks for one. [`crate::edge::caddy_watch`] asks after a reload or restart.
+/// Between runs when nothing asks for one. [`crate::edge::caddy::watch`] asks after a reload or restart.
 const PATROL: Duration = Duration::from_secs(10);
 /// After a write, Caddy has begun its orders by then. It also gathers changes into fewer writes.
 const WRITE_SPACING: Duration = Duration::from_secs(1);
@@ -87,7 +87,7 @@ impl Sync<'_> {
             Some(cursor) => cases::edges::feed::position_of(app, cursor).await?,
             None => None,
         };
-        let mut plan = caddy_plan::plan(&current, self.names);
+        let mut plan = plan::plan(&current, self.names);
         hold_unexplained_losses(app, &current, position, &mut plan).await?;
         let mut next = current.clone();
         next.sites = plan.sites;
@@ -185,7 +185,7 @@ async fn hold_unexplained_losses(
     position: Option<i64>,
     plan: &mut Plan,
 ) -> Result<()> {
-    let losses = caddy_plan::losses(current, &plan.sites);
+    let losses = plan::losses(current, &plan.sites);
     let explained: HashSet<_> = match position.filter(|_| !losses.is_empty()) {
         Some(position) => {
             feed::changed_among(&mut app.db.conn(), &losses, position).await?.into_iter().collect()

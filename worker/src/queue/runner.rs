@@ -9,8 +9,10 @@ use apalis::prelude::{BackendExt, Codec, WorkerBuilder, WorkerError};
 use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS, Queue};
 use tenantry_shared::store::Db;
 
-use crate::wakeups::{self, Bell};
-use crate::{RESTART_PAUSE, Worker, attempt};
+use super::attempt;
+use super::wakeups::{self, Bell};
+use crate::Worker;
+use crate::retry::DATABASE_BACKOFF;
 
 /// With more than this many jobs running, an apalis worker with batches of one hangs on shutdown.
 const SLOTS_PER_RUNNER: usize = 4;
@@ -47,7 +49,7 @@ pub fn start(worker: &Arc<Worker>, queues: &[Queue]) -> tokio::task::JoinHandle<
 
 /// An apalis worker exits when its database hiccups, so it is started again, each time under a new name.
 async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: String, bell: Bell) {
-    let mut pause = RESTART_PAUSE / 4;
+    let mut pause = DATABASE_BACKOFF / 4;
     while !worker.stop.is_cancelled() {
         let name = format!("{process}/{queue}/{:08x}", rand::random::<u32>());
         let began = std::time::Instant::now();
@@ -61,7 +63,7 @@ async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: Str
         }
         tracing::warn!(%queue, cause = ?ended, "restarting a queue runner");
         pause = if began.elapsed() > HEARTBEAT {
-            RESTART_PAUSE / 4
+            DATABASE_BACKOFF / 4
         } else {
             (pause * 2).min(LONGEST_RESTART_PAUSE)
         };

@@ -7,7 +7,8 @@ use tenantry_shared::jobs::Queue;
 use tenantry_shared::store::{checks, queue, tasks};
 use tenantry_shared::{Result, Timestamp};
 
-use crate::{RESTART_PAUSE, Worker};
+use crate::Worker;
+use crate::retry::DATABASE_BACKOFF;
 
 /// Checks per job, which share the queue's cost per job.
 const CHECK_BATCH: usize = 250;
@@ -29,7 +30,7 @@ pub async fn run(worker: Arc<Worker>) {
         loop {
             let pause = enqueue_due(&worker).await.unwrap_or_else(|cause| {
                 tracing::warn!(%cause, "could not schedule");
-                RESTART_PAUSE
+                DATABASE_BACKOFF
             });
             tokio::time::sleep(pause.min(SHORTEST_PAUSE)).await;
             if pause > SHORTEST_PAUSE {

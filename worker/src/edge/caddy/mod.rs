@@ -1,0 +1,8 @@
+//! Caddy, through its admin API.
+
+mod admin;
+pub mod plan;
+pub mod routes;
+pub mod watch;
+
+pub use admin::*;

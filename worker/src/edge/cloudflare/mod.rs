@@ -1,0 +1,6 @@
+//! Cloudflare for SaaS.
+
+mod client;
+pub mod custom_hostname;
+
+pub use client::*;

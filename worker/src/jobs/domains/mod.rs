@@ -1,0 +1,6 @@
+//! The jobs that check a domain's DNS and its certificate.
+
+pub mod check_domains;
+pub mod probe_tls;
+pub mod unchanged;
+pub mod verify_domain;
