@@ -2,7 +2,6 @@
 
 use strum::VariantArray;
 use tenantry_shared::App;
-use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::Queue;
 use tokio::net::TcpListener;
 
@@ -25,7 +24,7 @@ pub async fn api(app: &App, child: bool) -> anyhow::Result<()> {
     if !child {
         tokio::spawn(crate::first_admin::invite(app.clone()));
     }
-    if matches!(app.config.edge, Edge::CaddyFolder) && app.config.edge_machine.token.is_none() {
+    if app.config.edge.profile().reads_folder && app.config.edge_machine.token.is_none() {
         tracing::warn!(
             "No edge can follow the feed: set TENANTRY_EDGE_TOKEN here and for `tenantry edge-sync`."
         );

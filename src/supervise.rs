@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use secrecy::{ExposeSecret, SecretString};
-use tenantry_shared::config::{Database, Edge};
+use tenantry_shared::config::Database;
 use tenantry_shared::{App, secrets};
 use tokio_util::sync::CancellationToken;
 
@@ -34,9 +34,10 @@ pub async fn run(app: &App) -> anyhow::Result<()> {
     // Without a setting, only our own children need the token, so it can be new at every start.
     let token = app.config.edge_machine.token.clone().unwrap_or_else(secrets::new_token);
     let edge_sync = async {
-        match app.config.edge {
-            Edge::CaddyFolder => keep_running("edge-sync", &token, &stop).await,
-            _ => Ok(()),
+        if app.config.edge.profile().reads_folder {
+            keep_running("edge-sync", &token, &stop).await
+        } else {
+            Ok(())
         }
     };
     let (api, worker, edge_sync, ()) = tokio::join!(

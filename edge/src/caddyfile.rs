@@ -144,9 +144,8 @@ fn quoted(setting: &str, path: &Path) -> Result<String, String> {
 
 /// A warning if a Caddy that runs as another user, as Debian's does, could not read the folder.
 pub fn access_warning(config: &Config) -> Option<String> {
-    let dir = std::path::absolute(&config.edge_machine.dir)
-        .ok()
-        .filter(|_| matches!(config.edge, Edge::CaddyFolder))?;
+    let dir =
+        std::path::absolute(&config.edge_machine.dir).ok().filter(|_| config.edge.profile().reads_folder)?;
     let data_dir = std::path::absolute(&config.data_dir).ok()?;
     let is_private = |path: &&Path| match path.metadata() {
         Ok(metadata) => metadata.permissions().mode() & 0o011 == 0,

@@ -1,7 +1,6 @@
 //! Tries each service that the settings name, changing nothing, and says what to fix.
 
 use hickory_proto::rr::RecordType;
-use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS};
 use tenantry_shared::model::address::is_permitted;
 use tenantry_shared::model::edge_status::EdgeStatus;
@@ -10,7 +9,7 @@ use tenantry_shared::store::{load, sealed};
 use tenantry_shared::{App, Reason, Result, Timestamp, cases};
 
 use crate::dns::Lane;
-use crate::edge::{caddy, cloudflare};
+use crate::edge;
 use crate::mail::Smtp;
 use crate::net::{self, Target};
 use crate::survey::Survey;
@@ -124,7 +123,7 @@ async fn target(app: &App, survey: &Survey) -> Finding {
 
 async fn edge_reports(app: &App) -> Result<Vec<Finding>> {
     let (statuses, now) = (cases::edges::statuses(app).await?, Timestamp::now());
-    if statuses.is_empty() && matches!(app.config.edge, Edge::CaddyFolder) {
+    if statuses.is_empty() && app.config.edge.profile().reads_folder {
         let advice = "none has reported; start `tenantry`, or `tenantry edge-sync` beside each Caddy";
         return Ok(vec![Finding::Note(advice.into())]);
     }
@@ -138,36 +137,13 @@ async fn edge_reports(app: &App) -> Result<Vec<Finding>> {
     Ok(statuses.iter().map(finding).collect())
 }
 
-/// `None` for the folder edge, which reports for itself.
+/// `None` for an edge that reports for itself.
 async fn edge(app: &App, http: &reqwest::Client) -> Option<Finding> {
-    Some(match &app.config.edge {
-        Edge::CaddyFolder => return None,
-        Edge::Cloudflare(_) => match cloudflare::Client::new(app, http)?.try_credentials().await {
-            Ok(()) => Finding::Fine("Cloudflare accepts the token for the zone".into()),
-            Err(trouble @ cloudflare::Trouble::Unauthorized(_)) => Finding::Fault(
-                trouble.to_string(),
-                "The token needs the permission SSL and Certificates: Edit on that zone.",
-            ),
-            Err(trouble) => Finding::Fault(
-                trouble.to_string(),
-                "Check that this machine reaches TENANTRY_CLOUDFLARE_API_URL, and try again.",
-            ),
-        },
-        Edge::Caddy(config) => match caddy::Admin::new(http, config).routes().await {
-            Ok(snapshot) => Finding::Fine(format!("Caddy has the server `{}`", snapshot.server)),
-            Err(trouble) => Finding::Fault(
-                trouble.to_string(),
-                "Start Caddy from what `tenantry edge-config` prints, or correct that setting.",
-            ),
-        },
-        Edge::CaddyOnDemand => Finding::Note(format!(
-            "Caddy must ask {}/api/caddy/ask, which cannot be seen from here",
-            app.config.edge_machine.api_url
-        )),
-        Edge::External => {
-            Finding::Note("domains are verified and probed only; set TENANTRY_EDGE to provision them".into())
-        }
-    })
+    match edge::try_access(app, http).await {
+        Some(Ok(fine)) => Some(Finding::Fine(fine)),
+        Some(Err((fault, fix))) => Some(Finding::Fault(fault, fix)),
+        None => app.config.edge.profile().doctor_note.map(|note| Finding::Note(note.into())),
+    }
 }
 
 async fn smtp(app: &App, survey: &Survey) -> Result<Finding> {

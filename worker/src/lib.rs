@@ -16,7 +16,6 @@ mod tls;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{Job, Queue};
 use tenantry_shared::store::load;
 use tenantry_shared::{App, Result, Timestamp, cases, metrics};
@@ -72,7 +71,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     worker.tasks.spawn(scheduler::run(worker.clone()));
     worker.tasks.spawn(sample_load(worker.clone()));
     if queues.contains(&Queue::Edge) {
-        worker.tasks.spawn(watch_caddy(worker.clone()));
+        worker.tasks.spawn(edge::watch(worker.clone()));
     }
     let signals = runner::start(&worker, queues);
     tracing::info!(queues = ?queues.iter().map(Queue::to_string).collect::<Vec<_>>(), "worker started");
@@ -94,12 +93,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
 
 /// Keeps trying, so that a worker may start before its database does.
 async fn open_standing_jobs(app: &App) {
-    let edge = match app.config.edge {
-        Edge::Caddy(_) => Some(Job::SyncCaddy),
-        Edge::Cloudflare(_) => Some(Job::SweepCloudflare),
-        Edge::External | Edge::CaddyOnDemand | Edge::CaddyFolder => None,
-    };
-    for job in edge.into_iter().chain([Job::Upkeep]) {
+    for job in app.config.edge.profile().system_job.iter().chain([&Job::Upkeep]) {
         let open = || async {
             app.db.ready().await?;
             cases::common::tasks::enqueue(app, job.clone()).await
@@ -108,13 +102,6 @@ async fn open_standing_jobs(app: &App) {
             tracing::warn!(%cause, "waiting for the database");
             tokio::time::sleep(DATABASE_BACKOFF).await;
         }
-    }
-}
-
-async fn watch_caddy(worker: Arc<Worker>) {
-    if let Edge::Caddy(caddy) = &worker.app.config.edge {
-        let watching = edge::caddy::watch::run(&worker.app, &worker.survey.trust, &caddy.admin_url);
-        worker.stop.run_until_cancelled(watching).await;
     }
 }
 

@@ -108,7 +108,7 @@ async fn detail_page(
     others.retain(|other| other.id != domain.id && other.redirect_to.is_none() && !other.rival);
     let subdomain = api.app.config.domains.subdomain(&guest.1.tenant.slug);
     shell.show(&Detail {
-        can_redirect: api.app.config.edge.can_redirect() && shell.may(Action::ManageDomains),
+        can_redirect: api.app.config.edge.profile().can_redirect && shell.may(Action::ManageDomains),
         missing_twin,
         targets: others.iter().map(|other| other.hostname.to_string()).chain([subdomain]).collect(),
         shell: &shell,

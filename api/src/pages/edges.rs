@@ -7,7 +7,6 @@ use axum::response::Response;
 use axum::routing::get;
 use tenantry_shared::Timestamp;
 use tenantry_shared::cases::edges;
-use tenantry_shared::config::Edge;
 use tenantry_shared::model::edge_status::{EdgeStatus, Health};
 
 use super::badge::Badge;
@@ -39,7 +38,7 @@ async fn page(api: &Api, shell: Shell) -> Reply<Response> {
     shell.show(&Edges {
         shell: &shell,
         edges: edges::statuses(&api.app).await?.into_iter().map(described).collect(),
-        expects_reports: matches!(api.app.config.edge, Edge::CaddyFolder),
+        expects_reports: api.app.config.edge.profile().reads_folder,
     })
 }
 

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub use domains::{Domains, Network};
-pub use edge::{Caddy, Cloudflare, DEFAULT_CADDY_SERVER, Edge, EdgeMachine, OrderTrigger};
+pub use edge::{Caddy, Cloudflare, DEFAULT_CADDY_SERVER, Edge, EdgeMachine, EdgeProfile, OrderTrigger};
 use reader::{Parsed, Reader};
 use secrecy::SecretString;
 pub use services::{Mail, Telegram};
@@ -127,10 +127,6 @@ impl Config {
                 "Custom domains have nowhere to point: set TENANTRY_CNAME_TARGET or TENANTRY_EDGE_IPS.",
             ),
             (
-                matches!(self.edge, Edge::External),
-                "Domains are verified and probed, but not provisioned: set TENANTRY_EDGE to caddy-folder, caddy, caddy-on-demand or cloudflare.",
-            ),
-            (
                 self.domains.base == "localhost",
                 "Tenants' subdomains are under localhost: set TENANTRY_BASE_DOMAIN.",
             ),
@@ -140,7 +136,8 @@ impl Config {
                 "Mail is written to files in the data folder: set TENANTRY_SMTP_URL and TENANTRY_MAIL_FROM.",
             ),
         ];
-        let gaps = gaps.into_iter().filter(|(open, _)| *open).map(|(_, text)| text.to_owned());
+        let gaps = gaps.into_iter().filter(|(open, _)| *open).map(|(_, text)| text);
+        let gaps = gaps.chain(self.edge.profile().gap).map(str::to_owned);
         gaps.chain(
             self.unknown_settings.iter().map(|name| format!("{name} is not a setting, and is ignored.")),
         )

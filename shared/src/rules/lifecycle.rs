@@ -46,7 +46,8 @@ pub fn settle(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<Event
         return events;
     }
     let owned = !domain.rival && (domain.dns.token_proven || (domain.dns.routed && !domain.txt_required));
-    let active = owned && domain.dns.routed && (!config.edge.is_cloudflare() || domain.edge.is_ready());
+    let active =
+        owned && domain.dns.routed && (!config.edge.profile().reports_certificates || domain.edge.is_ready());
     if owned && !active && domain.owned_at.is_none() {
         events.push(EventKind::DomainOwned);
     }
@@ -59,7 +60,7 @@ pub fn settle(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<Event
         domain.deadline_at = Some(now + config.deadline);
         domain.dns.trouble_since = (!domain.dns.problems.is_empty()).then_some(now);
         events.push(EventKind::DomainActive);
-        if config.edge.is_cloudflare() {
+        if config.edge.profile().reports_certificates {
             events.extend(issued(domain, now));
         }
     } else if domain.deadline_at.is_some_and(|deadline| deadline <= now) {
@@ -161,8 +162,8 @@ pub fn probed(
     let mut events = Vec::new();
     match code {
         Code::CertificateExpiring => events.extend(issued(domain, now)),
-        // Cloudflare's own status decides there; the probe only adds detail.
-        _ if config.edge.is_cloudflare() => {}
+        // The edge's own report decides; the probe only adds detail.
+        _ if config.edge.profile().reports_certificates => {}
         Code::CertificateExpired if certain => domain.tls_status = TlsStatus::Expired,
         _ if (faulty && certain) || overdue => domain.tls_status = TlsStatus::Failed,
         _ => {}

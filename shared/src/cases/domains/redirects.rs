@@ -17,7 +17,7 @@ pub(crate) async fn require_allowed(
     from: &Hostname,
     to: &str,
 ) -> Result<()> {
-    if !app.config.edge.can_redirect() {
+    if !app.config.edge.profile().can_redirect {
         return Err(Error::invalid(
             FIELD,
             "is not available, because this platform's edge does not redirect",

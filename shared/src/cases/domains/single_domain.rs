@@ -2,7 +2,6 @@
 
 use super::manage::{self, NewClaim};
 use crate::cases::common::{locks, tasks};
-use crate::jobs::Job;
 use crate::model::domain::{Domain, DomainStatus};
 use crate::model::problem::Code;
 use crate::model::tenant::Tenant;
@@ -54,14 +53,14 @@ pub async fn configure(app: &App, tenant: TenantId, claim: NewClaim) -> Result<D
         let domain = manage::resume(app, &mut tx, &before).await?;
         return tx.commit().await.map(|()| domain);
     }
-    if !app.config.edge.is_cloudflare() {
+    let Some(provision) = app.config.edge.profile().name_job else {
         let domain = replace(app, &mut tx, &tenant, claim, previous).await?;
         return tx.commit().await.map(|()| domain);
-    }
-    // Cloudflare may refuse the name, so the previous one goes in a second transaction. A crash
+    };
+    // The edge may refuse the name, so the previous one goes in a second transaction. A crash
     // between the two leaves the tenant with both.
     let added = manage::insert(app, &mut tx, &tenant, claim).await?;
-    tasks::commit_and_await(app, tx, Job::SyncCloudflare { hostname }).await?;
+    tasks::commit_and_await(app, tx, provision(hostname)).await?;
     let domain = manage::get(app, tenant.id, added.id).await?;
     let refused = [Code::EdgeRejected, Code::EdgeMisconfigured, Code::EdgeQuotaExceeded];
     let refusal = domain.edge.problem.as_ref().filter(|problem| refused.contains(&problem.code));

@@ -1,6 +1,6 @@
 //! Which change to a domain or a tenant needs which edge job, probe or entry in the change feed.
 
-use crate::config::{Edge, OrderTrigger};
+use crate::config::OrderTrigger;
 use crate::jobs::Job;
 use crate::model::domain::{Domain, TlsStatus};
 use crate::model::{Hostname, TenantId};
@@ -9,23 +9,28 @@ use crate::{App, Result, Timestamp};
 
 /// Asks the worker to make the edge agree with the database about `hostname`.
 pub fn sync(app: &App, tx: &mut Conn, hostname: &Hostname) {
-    if app.config.edge.is_cloudflare() {
-        tx.enqueue(Job::SyncCloudflare { hostname: hostname.clone() });
-    }
+    sync_name(app, tx, hostname);
     sync_routes(app, tx);
 }
 
-/// Asks the worker to bring Caddy's route up to date, if the worker writes one. Other edges follow the log of changes.
-pub(crate) fn sync_routes(app: &App, tx: &mut Conn) {
-    if let Edge::Caddy(_) = app.config.edge {
-        tx.enqueue(Job::SyncCaddy);
+fn sync_name(app: &App, tx: &mut Conn, hostname: &Hostname) {
+    if let Some(job) = app.config.edge.profile().name_job {
+        tx.enqueue(job(hostname.clone()));
     }
 }
 
-/// Cloudflare gets a name at once, so that its validation records can be shown before traffic moves.
+/// Asks the worker to bring the edge's routes up to date, if it writes them. Other edges follow the change feed.
+pub(crate) fn sync_routes(app: &App, tx: &mut Conn) {
+    if let Some(job) = &app.config.edge.profile().routes_job {
+        tx.enqueue(job.clone());
+    }
+}
+
+/// An edge that takes names one by one gets each at once, so that its validation records can be shown
+/// before traffic moves.
 pub(crate) fn claimed(app: &App, tx: &mut Conn, domain: &Domain) {
-    if app.config.edge.is_cloudflare() && !domain.rival {
-        sync(app, tx, &domain.hostname);
+    if !domain.rival {
+        sync_name(app, tx, &domain.hostname);
     }
 }
 
@@ -42,12 +47,12 @@ pub(crate) fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Domain) 
     }
     let claim =
         |domain: &Domain| (domain.is_removed(), domain.generation, domain.rival, domain.dns_verified());
-    if app.config.edge.is_cloudflare() && !after.rival && claim(before) != claim(after) {
-        sync(app, tx, &after.hostname);
+    if !after.rival && claim(before) != claim(after) {
+        sync_name(app, tx, &after.hostname);
     }
     let activated = after.is_active() && !before.is_active();
     let arrived = activated || (after.at_edge && !before.at_edge);
-    let probe = match app.config.edge.order_trigger() {
+    let probe = match app.config.edge.profile().order_trigger {
         None => activated,
         Some(OrderTrigger::Handshake) => arrived,
         // An active name's probe follows its route. See `report_route`.
@@ -62,7 +67,7 @@ pub(crate) fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Domain) 
 pub(crate) fn recheck_dns_after_a_failure(app: &App, before: &Domain, after: &mut Domain, now: Timestamp) {
     let failing = (before.tls.problem.is_none() && after.tls.problem.is_some())
         || after.tls.orders.failures > before.tls.orders.failures;
-    if failing && app.config.edge.order_trigger().is_some() && after.schedule.lease.is_none() {
+    if failing && app.config.edge.profile().order_trigger.is_some() && after.schedule.lease.is_none() {
         after.schedule.due_at = Some(now);
         after.schedule.next_check_at = Some(now);
     }

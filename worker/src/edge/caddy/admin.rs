@@ -11,6 +11,7 @@ use tenantry_shared::metrics;
 use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::model::wording::excerpt;
 
+use crate::edge::Access;
 use crate::net::describe;
 
 /// Reading and writing must both fit in one attempt, with time to spare.
@@ -117,6 +118,12 @@ impl<'a> Admin<'a> {
     pub async fn can_keep_streams(&self) -> Result<bool, Trouble> {
         let request = self.request(Method::POST, "/adapt").header("content-type", "text/caddyfile");
         Ok(send(request.body(KEEPS_STREAMS)).await?.0 == StatusCode::OK)
+    }
+
+    pub async fn try_access(&self) -> Access {
+        let fix = "Start Caddy from what `tenantry edge-config` prints, or correct that setting.";
+        let snapshot = self.routes().await.map_err(|error| (error.to_string(), fix))?;
+        Ok(format!("Caddy has the server `{}`", snapshot.server))
     }
 
     /// The whole array in one write. Caddy's per-id calls can hit the wrong route when anyone else writes.

@@ -15,6 +15,7 @@ use tenantry_shared::store::gates;
 use tenantry_shared::{App, Timestamp, metrics};
 
 use super::custom_hostname::CustomHostname;
+use crate::edge::Access;
 use crate::net::{describe, retry_after};
 
 const CALLS: &str = "cloudflare_calls";
@@ -148,9 +149,17 @@ impl<'a> Client<'a> {
         Ok((page, more))
     }
 
-    /// One call that needs no database, and so takes no turn.
-    pub async fn try_credentials(&self) -> Result<(), Trouble> {
-        self.exchange(self.request(Method::GET, "").query(&[("per_page", 5)])).await.map(drop)
+    /// One call that skips the rate limiter, so that it needs no database.
+    pub async fn try_access(&self) -> Access {
+        let fix = |error: &Trouble| match error {
+            Trouble::Unauthorized(_) => {
+                "The token needs the permission SSL and Certificates: Edit on that zone."
+            }
+            _ => "Check that this machine reaches TENANTRY_CLOUDFLARE_API_URL, and try again.",
+        };
+        let reply = self.exchange(self.request(Method::GET, "").query(&[("per_page", 5)])).await;
+        reply.map_err(|error| (error.to_string(), fix(&error)))?;
+        Ok("Cloudflare accepts the token for the zone".into())
     }
 
     pub async fn revive(&self, found: &CustomHostname) -> Result<CustomHostname, Trouble> {

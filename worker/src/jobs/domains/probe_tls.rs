@@ -1,7 +1,6 @@
 //! Shakes hands with an active domain as a visitor would, until its certificate is good. With an
 //! on-demand edge, this first handshake is what orders the certificate.
 
-use tenantry_shared::config::Edge;
 use tenantry_shared::jobs::{Job, Outcome};
 use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::Domain;
@@ -16,8 +15,8 @@ use crate::Worker;
 
 pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
-    let is_caddy = app.config.edge.order_trigger().is_some();
-    let wanted = |domain: &Domain| domain.is_active() || (domain.at_edge && is_caddy);
+    let edge = app.config.edge.profile();
+    let wanted = |domain: &Domain| domain.is_active() || (domain.at_edge && edge.order_trigger.is_some());
     let Some(before) = domains::get(c, id).await?.filter(wanted) else { return Ok(Outcome::Done) };
     if c.get::<Tenant>(before.tenant_id).await?.is_none_or(|tenant| tenant.status.is_stopped()) {
         return Ok(Outcome::Done);
@@ -34,8 +33,8 @@ pub async fn run(worker: &Worker, id: DomainId, occasion: Occasion) -> Result<Ou
     let handshake = if !before.is_active() {
         // The name is behind a proxy, which cannot reach the edge until that has a certificate.
         worker.survey.handshake_at_edge(&before).await
-    } else if matches!(app.config.edge, Edge::Caddy(_)) && before.provisioned_at.is_none() {
-        // Caddy may still hold a certificate for a name that it has no route for.
+    } else if edge.routes_job.is_some() && before.provisioned_at.is_none() {
+        // The edge may still hold a certificate for a name that it has no route for.
         Handshake::Failed("our edge does not have its route yet".into())
     } else {
         worker.survey.handshake(&before, occasion).await

@@ -1,0 +1,54 @@
+//! The edge, which terminates HTTPS for tenants' names. Each kind has a file here, with its settings and profile.
+
+mod caddy;
+mod cloudflare;
+mod external;
+mod machine;
+mod profile;
+
+pub use caddy::{Caddy, DEFAULT_CADDY_SERVER};
+pub use cloudflare::Cloudflare;
+pub use machine::EdgeMachine;
+pub use profile::{EdgeProfile, OrderTrigger};
+use strum::VariantArray;
+
+use super::reader::{self, Reader};
+
+/// A variant's name in kebab case is its value for `TENANTRY_EDGE`.
+#[derive(strum::EnumDiscriminants)]
+#[strum_discriminants(name(EdgeKind), derive(strum::VariantArray, strum::IntoStaticStr))]
+#[strum_discriminants(strum(serialize_all = "kebab-case"))]
+pub enum Edge {
+    External,
+    CaddyFolder,
+    Caddy(Caddy),
+    CaddyOnDemand,
+    Cloudflare(Cloudflare),
+}
+
+impl Edge {
+    pub fn profile(&self) -> &'static EdgeProfile {
+        match self {
+            Self::External => &external::PROFILE,
+            Self::CaddyFolder => &caddy::FOLDER,
+            Self::Caddy(_) => &caddy::ADMIN_API,
+            Self::CaddyOnDemand => &caddy::ON_DEMAND,
+            Self::Cloudflare(_) => &cloudflare::PROFILE,
+        }
+    }
+
+    pub(super) fn read(r: &mut Reader, machine: &EdgeMachine) -> Self {
+        let kinds: Vec<_> = EdgeKind::VARIANTS.iter().map(|kind| (kind.into(), *kind)).collect();
+        let kind = r.or("TENANTRY_EDGE", "external", reader::one_of(&kinds));
+        // Every edge's settings are read, so that none counts as unknown. Only the chosen edge's are required.
+        let caddy = Caddy::read(r, machine, kind == EdgeKind::Caddy);
+        let cloudflare = Cloudflare::read(r, kind == EdgeKind::Cloudflare);
+        match kind {
+            EdgeKind::External => Self::External,
+            EdgeKind::CaddyFolder => Self::CaddyFolder,
+            EdgeKind::Caddy => Self::Caddy(caddy),
+            EdgeKind::CaddyOnDemand => Self::CaddyOnDemand,
+            EdgeKind::Cloudflare => Self::Cloudflare(cloudflare),
+        }
+    }
+}
