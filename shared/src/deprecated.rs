@@ -72,3 +72,15 @@ pub mod store {
         column: "use `column`" { pub use crate::column::*; }
     }
 }
+
+impl crate::jobs::Job {
+    #[deprecated = "use `spec().lifetime`"]
+    pub fn is_standing(&self) -> bool {
+        self.spec().lifetime == crate::jobs::Lifetime::System
+    }
+
+    #[deprecated = "use `spec().lifetime`"]
+    pub fn is_lasting(&self) -> bool {
+        self.spec().lifetime != crate::jobs::Lifetime::UntilDeadline
+    }
+}

@@ -23,9 +23,12 @@ word_enum! {
     Queue { Urgent, Dns, Tls, Edge, Mail, Telegram, BotPolls, Webhooks, Upkeep }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr)]
+/// What to do, and to which row. Its JSON is stored, so a released variant or field keeps its name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, strum::IntoStaticStr, strum::EnumDiscriminants)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
+#[strum_discriminants(name(JobKind), derive(strum::VariantArray, strum::IntoStaticStr))]
+#[strum_discriminants(strum(serialize_all = "snake_case"))]
 pub enum Job {
     /// A DNS check that somebody is waiting for.
     VerifyDomain {
@@ -75,38 +78,69 @@ pub enum Job {
     Upkeep,
 }
 
+/// How the queue treats one kind of job.
+#[derive(Clone, Copy)]
+pub struct JobSpec {
+    pub queue: Queue,
+    pub lifetime: Lifetime,
+    /// Its subject, such as a mail, shows the task's state as its own. So the task is kept as long as the subject.
+    pub is_subjects_state: bool,
+    /// An attempt that outlives its lease may undo its successor's work, so the job runs once more after it.
+    pub reruns_after_a_late_attempt: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lifetime {
+    /// It gives up if it still fails at `TENANTRY_DEADLINE`.
+    UntilDeadline,
+    /// It has work for as long as its subject exists, and so has no deadline.
+    NoDeadline,
+    /// Every worker starts it. It has no deadline, cannot be cancelled, and backs off only briefly.
+    System,
+}
+
+impl JobKind {
+    pub fn spec(self) -> JobSpec {
+        use Lifetime::{NoDeadline, System, UntilDeadline};
+        let on = |queue, lifetime| JobSpec {
+            queue,
+            lifetime,
+            is_subjects_state: false,
+            reruns_after_a_late_attempt: false,
+        };
+        let sending = |queue| JobSpec { is_subjects_state: true, ..on(queue, UntilDeadline) };
+        match self {
+            Self::VerifyDomain | Self::CheckTls => on(Queue::Urgent, UntilDeadline),
+            Self::ProbeTls => on(Queue::Tls, NoDeadline),
+            Self::SyncCaddy | Self::SweepCloudflare => on(Queue::Edge, System),
+            // A late attempt may create a hostname after its successor found none to delete.
+            Self::SyncCloudflare => {
+                JobSpec { reruns_after_a_late_attempt: true, ..on(Queue::Edge, UntilDeadline) }
+            }
+            Self::SendMail => sending(Queue::Mail),
+            Self::IdentifyBot | Self::SetBotWebhook | Self::SetBotMenu | Self::DeleteBotWebhook => {
+                on(Queue::Telegram, UntilDeadline)
+            }
+            Self::SendBotReply => sending(Queue::Telegram),
+            Self::PollBot => on(Queue::BotPolls, NoDeadline),
+            Self::CheckBot => on(Queue::Telegram, NoDeadline),
+            Self::DeliverWebhook => sending(Queue::Webhooks),
+            Self::Upkeep => on(Queue::Upkeep, System),
+        }
+    }
+}
+
 impl Job {
     pub fn kind(&self) -> &'static str {
         self.into()
     }
 
+    pub fn spec(&self) -> JobSpec {
+        JobKind::from(self).spec()
+    }
+
     pub fn queue(&self) -> Queue {
-        match self {
-            Self::VerifyDomain { .. } | Self::CheckTls { .. } => Queue::Urgent,
-            Self::ProbeTls { .. } => Queue::Tls,
-            Self::SyncCaddy | Self::SyncCloudflare { .. } | Self::SweepCloudflare => Queue::Edge,
-            Self::SendMail { .. } => Queue::Mail,
-            Self::IdentifyBot { .. }
-            | Self::SetBotWebhook { .. }
-            | Self::SetBotMenu { .. }
-            | Self::SendBotReply { .. }
-            | Self::CheckBot { .. }
-            | Self::DeleteBotWebhook { .. } => Queue::Telegram,
-            Self::PollBot { .. } => Queue::BotPolls,
-            Self::DeliverWebhook { .. } => Queue::Webhooks,
-            Self::Upkeep => Queue::Upkeep,
-        }
-    }
-
-    /// Whether it runs for as long as the installation does.
-    pub fn is_standing(&self) -> bool {
-        matches!(self, Self::SyncCaddy | Self::SweepCloudflare | Self::Upkeep)
-    }
-
-    /// Whether it has work for as long as its subject exists, and so has no deadline.
-    pub fn is_lasting(&self) -> bool {
-        self.is_standing()
-            || matches!(self, Self::ProbeTls { .. } | Self::PollBot { .. } | Self::CheckBot { .. })
+        self.spec().queue
     }
 
     pub fn payload(&self) -> String {
@@ -135,6 +169,11 @@ impl Task {
             created_at: now,
             finished_at: None,
         }
+    }
+
+    /// A job that only a newer release can read counts as an ordinary one.
+    pub fn lifetime(&self) -> Lifetime {
+        self.job().map_or(Lifetime::UntilDeadline, |job| job.spec().lifetime)
     }
 
     pub fn job(&self) -> crate::Result<Job> {

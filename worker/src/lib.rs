@@ -8,7 +8,6 @@ mod mail;
 mod net;
 mod queue;
 mod retry;
-mod routine;
 pub mod survey;
 mod telegram;
 mod tls;
@@ -18,6 +17,7 @@ use std::time::Duration;
 
 use tenantry_shared::jobs::{Job, Queue};
 use tenantry_shared::store::load;
+use tenantry_shared::store::pacing::RoutineWrites;
 use tenantry_shared::{App, Result, Timestamp, cases, metrics};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -40,7 +40,7 @@ struct Worker {
     telegram: telegram::Telegram,
     checks: check_domains::Checks,
     unchanged: unchanged::Unchanged,
-    routine: routine::RoutineWrites,
+    routine: RoutineWrites,
     /// Tells this process's scheduler that something will be due sooner than it knew.
     replan: Notify,
     tasks: TaskTracker,
@@ -56,14 +56,14 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
         smtp: app.config.mail.smtp.as_ref().map(|url| mail::Smtp::new(url, &survey.trust)).transpose()?,
         telegram: telegram::Telegram::new(&app, &survey.trust)?,
         unchanged: unchanged::Unchanged::default(),
-        routine: routine::RoutineWrites::to(&app.db),
+        routine: RoutineWrites::to(&app.db),
         replan: Notify::new(),
         tasks: TaskTracker::new(),
         survey,
         app,
         stop,
     });
-    if worker.stop.run_until_cancelled(open_standing_jobs(&worker.app)).await.is_none() {
+    if worker.stop.run_until_cancelled(open_system_jobs(&worker.app)).await.is_none() {
         return Ok(());
     }
     let own = worker.clone();
@@ -92,7 +92,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
 }
 
 /// Keeps trying, so that a worker may start before its database does.
-async fn open_standing_jobs(app: &App) {
+async fn open_system_jobs(app: &App) {
     for job in app.config.edge.profile().system_job.iter().chain([&Job::Upkeep]) {
         let open = || async {
             app.db.ready().await?;

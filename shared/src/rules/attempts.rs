@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use crate::jobs::Outcome;
+use crate::jobs::{Lifetime, Outcome};
 use crate::model::task::{Attempt, Task, TaskState};
 use crate::model::wording::excerpt;
 use crate::{Reason, Result, Timestamp};
 
 /// Seconds to wait after the first failure, the second, and so on. The last one repeats.
-const RETRY_SECONDS: &[u64] = &[1, 2, 4, 8, 15, 30, 60, 120, 300, 600, 900];
-/// A standing job never gives up, and returns soon after whatever stopped it has passed.
-const STANDING_RETRY: Duration = Duration::from_secs(10);
+const BACKOFF_SECONDS: &[u64] = &[1, 2, 4, 8, 15, 30, 60, 120, 300, 600, 900];
+/// A system job never gives up, and returns soon after whatever stopped it has passed.
+const MAX_SYSTEM_BACKOFF: Duration = Duration::from_secs(10);
 /// A day of failures is about a hundred, and the latest say enough.
 const KEPT_ATTEMPTS: usize = 20;
 /// Another service's error may be a whole page.
@@ -24,7 +24,7 @@ pub fn ended(task: &mut Task, outcome: &Outcome, deadline: Duration, jitter: f64
         Outcome::Done | Outcome::Wait(_) => (task.failures, task.error) = (0, None),
         Outcome::Retry { error, .. } | Outcome::Fail(error) => note_failure(task, error, now),
     }
-    if !task.job().is_ok_and(|job| job.is_lasting()) {
+    if task.lifetime() == Lifetime::UntilDeadline {
         task.deadline_at.get_or_insert(now + deadline);
     }
     // A request that came during this attempt is older than the other side's word about waiting.
@@ -50,10 +50,10 @@ fn note_failure(task: &mut Task, error: &str, now: Timestamp) {
 
 /// The last attempt falls on the deadline, unless the other side has asked for longer.
 fn next_attempt(task: &Task, after: Option<Duration>, jitter: f64, now: Timestamp) -> Timestamp {
-    let step = usize::try_from(task.failures - 1).unwrap_or(0).min(RETRY_SECONDS.len() - 1);
-    let mut next = now + Duration::from_secs(RETRY_SECONDS[step]).mul_f64(1.0 + jitter / 4.0);
-    if task.job().is_ok_and(|job| job.is_standing()) {
-        next = next.min(now + STANDING_RETRY);
+    let step = usize::try_from(task.failures - 1).unwrap_or(0).min(BACKOFF_SECONDS.len() - 1);
+    let mut next = now + Duration::from_secs(BACKOFF_SECONDS[step]).mul_f64(1.0 + jitter / 4.0);
+    if task.lifetime() == Lifetime::System {
+        next = next.min(now + MAX_SYSTEM_BACKOFF);
     }
     next.min(task.deadline_at.unwrap_or(next)).max(now + after.unwrap_or_default())
 }
@@ -86,7 +86,7 @@ pub fn cancel(task: &mut Task, now: Timestamp) -> Result<()> {
     if task.due_at.is_none() {
         return Err(Reason::Conflict.because(format!("The job is {} already.", task.state)));
     }
-    if task.job().is_ok_and(|job| job.is_standing()) {
+    if task.lifetime() == Lifetime::System {
         return Err(
             Reason::Conflict.because("This job keeps the installation in order, and cannot be cancelled.")
         );

@@ -16,6 +16,7 @@ pub mod keys;
 pub mod load;
 pub mod mails;
 pub mod members;
+pub mod pacing;
 pub mod plans;
 pub mod queue;
 pub mod retention;

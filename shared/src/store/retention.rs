@@ -1,7 +1,10 @@
 //! Deletes what is older than it needs to be kept.
 
+use strum::VariantArray;
+
 use super::Conn;
 use crate::config::Retention;
+use crate::jobs::JobKind;
 use crate::{Result, Timestamp};
 
 /// Rows per statement, so that no other writer waits long.
@@ -20,8 +23,10 @@ pub async fn prune(
     now: Timestamp,
 ) -> Result<bool> {
     let (jobs, events) = (now - keep.jobs, now - keep.events);
-    // A mail or a delivery reads its state from its task, so the task outlives it.
-    let (owed, ledger) = (jobs - deadline, "kind IN ('send_mail', 'deliver_webhook', 'send_bot_reply')");
+    // Something that is to be sent is kept through its deadline too, and so is the task that holds its state.
+    let sendings = jobs - deadline;
+    let kinds = JobKind::VARIANTS.iter().filter(|kind| kind.spec().is_subjects_state);
+    let kinds: Vec<_> = kinds.map(|kind| format!("'{}'", <&str>::from(kind))).collect();
     let ended = "state IN ('done', 'failed', 'cancelled') AND finished_at < $1";
     let superseded =
         "created_at < $1 AND position < (SELECT max(position) FROM edge_changes WHERE created_at < $1)";
@@ -31,13 +36,13 @@ pub async fn prune(
         ("sessions", "token_hash", "expires_at < $1", now),
         ("links", "token_hash", "expires_at < $1", now - keep.tokens),
         ("invitations", "id", "expires_at < $1", now - keep.tokens),
-        ("mails", "id", "created_at < $1", owed),
-        ("webhook_deliveries", "id", "created_at < $1", owed),
+        ("mails", "id", "created_at < $1", sendings),
+        ("webhook_deliveries", "id", "created_at < $1", sendings),
         ("queue_samples", "at", "at < $1", now - KEEP_SAMPLES),
-        ("bot_replies", "id", "created_at < $1", owed),
-        ("bot_removals", "id", "created_at < $1", owed),
-        ("tasks", "id", &format!("{ended} AND NOT {ledger}"), jobs),
-        ("tasks", "id", ended, owed),
+        ("bot_replies", "id", "created_at < $1", sendings),
+        ("bot_removals", "id", "created_at < $1", sendings),
+        ("tasks", "id", &format!("{ended} AND kind NOT IN ({})", kinds.join(", ")), jobs),
+        ("tasks", "id", ended, sendings),
     ];
     let mut more = false;
     for (table, key, old, before) in rules {

@@ -50,7 +50,7 @@ async fn enqueue_due(worker: &Worker) -> Result<Duration> {
     let mut pause = until(next_check).min(until(next_task)).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
     if until(next_check).is_zero() {
         if queue::depth(&mut app.db.conn(), Queue::Dns).await? < WAITING_BATCHES {
-            let _turn = worker.routine.turn().await;
+            let _lock = worker.routine.lock().await;
             let mut tx = app.db.begin().await?;
             if checks::enqueue_due(&mut tx, CHECK_BATCH as i64, now).await? == CHECK_BATCH {
                 pause = Duration::ZERO;

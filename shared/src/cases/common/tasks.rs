@@ -46,8 +46,9 @@ pub async fn finish(app: &App, claimed: &Task, outcome: &Outcome) -> Result<()> 
     let ours = |task: &Task| task.runs_started == claimed.runs_started && task.state == TaskState::Running;
     let cancelled = current.as_ref().is_some_and(|task| task.state == TaskState::Cancelled);
     let Some(mut task) = current.filter(ours) else {
-        // This attempt may have created a hostname after its successor found none to delete.
-        if let (Ok(job @ Job::SyncCloudflare { .. }), false) = (claimed.job(), cancelled) {
+        if let Some(job) =
+            claimed.job().ok().filter(|job| job.spec().reruns_after_a_late_attempt && !cancelled)
+        {
             tx.enqueue(job);
         }
         return tx.commit().await;

@@ -11,6 +11,7 @@ use crate::model::event::EventKind;
 use crate::model::tenant::{Change, Tenant};
 use crate::model::{DomainId, Hostname, TenantId};
 use crate::rules::{lifecycle, schedule};
+use crate::store::pacing::AdditionLock;
 use crate::store::{self, Conn, checks};
 use crate::{App, Error, Reason, Result, Timestamp};
 
@@ -44,9 +45,6 @@ pub async fn get(app: &App, tenant: TenantId, id: DomainId) -> Result<Domain> {
     domain.filter(|domain| domain.tenant_id == tenant).ok_or_else(not_found)
 }
 
-/// A tenant's additions wait for each other here, where waiting holds no connection that others need.
-static TURNS: [tokio::sync::Mutex<()>; 256] = [const { tokio::sync::Mutex::const_new(()) }; 256];
-
 /// Where a domain's visitors go, as a request sets or changes it.
 #[derive(Default)]
 pub struct Routing {
@@ -67,8 +65,7 @@ pub async fn add_routed(
     claim: NewClaim,
     routing: Routing,
 ) -> Result<(Domain, Option<Domain>)> {
-    let turn = TURNS[usize::from(tenant.0.as_bytes()[15])].lock().await;
-    let began = std::time::Instant::now();
+    let addition = AdditionLock::take(tenant).await;
     let mut tx = app.db.begin().await?;
     let tenant = locks::running_tenant(&mut tx, tenant).await?;
     let contest = claim.contest;
@@ -78,15 +75,7 @@ pub async fn add_routed(
         false => None,
     };
     tx.commit().await?;
-    // An addition makes several writes for the worker, which gets only every other turn at SQLite.
-    // Resting for as long again keeps a stream of them from outrunning everyone's checks.
-    if matches!(app.db, store::Db::Sqlite { .. }) {
-        let rest = tokio::time::sleep(began.elapsed());
-        tokio::spawn(async move {
-            rest.await;
-            drop(turn);
-        });
-    }
+    addition.release_after_commit(&app.db);
     Ok((domain, twin))
 }
 

@@ -76,7 +76,8 @@ async fn look_deeply(worker: &Worker, domain: &Domain, began: Timestamp) -> Resu
     if changes_nothing(app, domain, &seen, Timestamp::now()) {
         return Ok(false);
     }
-    let _turns = (worker.checks.writers.acquire().await, worker.routine.turn().await);
+    let _permit = worker.checks.writers.acquire().await;
+    let _lock = worker.routine.lock().await;
     record_dns(app, domain, &seen, Occasion::Routine, began).await?;
     Ok(true)
 }

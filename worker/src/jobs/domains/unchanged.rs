@@ -5,11 +5,10 @@ use std::time::Duration;
 
 use tenantry_shared::Timestamp;
 use tenantry_shared::model::domain::Domain;
+use tenantry_shared::store::pacing::RoutineWrites;
 use tenantry_shared::store::{Db, checks};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
-
-use crate::routine::RoutineWrites;
 
 /// Lets results gather.
 const GATHER: Duration = Duration::from_millis(20);
@@ -36,7 +35,7 @@ impl Unchanged {
         loop {
             let open = self.closed.run_until_cancelled(self.arrived.notified()).await.is_some();
             tokio::time::sleep(GATHER).await;
-            let _turn = routine.turn().await;
+            let _lock = routine.lock().await;
             let results = std::mem::take(&mut *self.results.lock().expect("not poisoned"));
             if let Err(cause) = checks::record_unchanged(&mut db.conn(), &results, Timestamp::now()).await {
                 tracing::warn!(%cause, "checks could not be stored; they return when their leases end");
