@@ -76,9 +76,9 @@ enum Command {
 }
 
 /// The status for a mistake in the settings, or a failure to do the job at all.
-const TROUBLE: u8 = 2;
+const EXIT_ERROR: u8 = 2;
 /// A database that has gone away must not hold up the exit.
-const CLOSE_LIMIT: std::time::Duration = std::time::Duration::from_secs(1);
+const CLOSE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(1);
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -88,7 +88,7 @@ fn main() -> ExitCode {
     runtime.shutdown_background();
     result.unwrap_or_else(|cause| {
         eprintln!("error: {cause}");
-        ExitCode::from(TROUBLE)
+        ExitCode::from(EXIT_ERROR)
     })
 }
 
@@ -127,6 +127,6 @@ async fn run(cli: Cli) -> anyhow::Result<ExitCode> {
             unreachable!("handled above")
         }
     }
-    tokio::time::timeout(CLOSE_LIMIT, app.db.close()).await.ok();
+    tokio::time::timeout(CLOSE_TIMEOUT, app.db.close()).await.ok();
     Ok(ExitCode::SUCCESS)
 }

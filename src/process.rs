@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 /// A little over what the API and the worker allow themselves for draining.
-const STOP_LIMIT: Duration = Duration::from_secs(24);
+const STOP_TIMEOUT: Duration = Duration::from_secs(24);
 
 pub fn prepare() {
     tenantry_shared::tls::install_provider();
@@ -48,7 +48,7 @@ pub async fn stop(child: &mut Child) {
     if let Some(pid) = child.id().and_then(|id| Pid::from_raw(id.cast_signed())) {
         rustix::process::kill_process(pid, Signal::TERM).ok();
     }
-    if tokio::time::timeout(STOP_LIMIT, child.wait()).await.is_err() {
+    if tokio::time::timeout(STOP_TIMEOUT, child.wait()).await.is_err() {
         child.kill().await.ok();
     }
 }

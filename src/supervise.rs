@@ -14,7 +14,7 @@ const SETTLED: Duration = Duration::from_secs(5);
 /// The greeting has a link, so it waits until the API answers.
 const GREETING_POLL: Duration = Duration::from_millis(20);
 /// Keeps a child that is killed again and again from taking a core.
-const RESTART_PAUSE: Duration = Duration::from_millis(500);
+const RESTART_BACKOFF: Duration = Duration::from_millis(500);
 
 pub async fn run(app: &App) -> anyhow::Result<()> {
     let stop = process::stop_signal(false)?;
@@ -67,7 +67,7 @@ async fn keep_running(role: &str, edge_token: &SecretString, stop: &Cancellation
             "the {role} could not start ({status})"
         );
         tracing::warn!(role, %status, "restarting");
-        tokio::time::sleep(RESTART_PAUSE).await;
+        tokio::time::sleep(RESTART_BACKOFF).await;
     }
 }
 

@@ -34,7 +34,7 @@ struct State {
     limits: http::limits::Limits,
     polls: http::polls::Polls,
     issuer_keys: extract::issuer_keys::KeyCache,
-    scopes: extract::scope::Recent,
+    access_cache: extract::scope::AccessCache,
     stop: CancellationToken,
 }
 
@@ -50,7 +50,7 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
     let api = Api(Arc::new(State {
         feeds: http::feeds::Feeds::new(&app),
         edge_changes: http::edge_changes::EdgeChanges::default(),
-        scopes: extract::scope::Recent::default(),
+        access_cache: extract::scope::AccessCache::default(),
         polls: http::polls::Polls::default(),
         limits: http::limits::Limits::new(&app.config.web)?,
         issuer_keys: extract::issuer_keys::KeyCache::new(&app.config)?,

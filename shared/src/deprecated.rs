@@ -3,6 +3,8 @@
 //! Each module here is re-exported whole by the module of the same name.
 #![allow(deprecated)]
 
+use crate::model::{TenantId, UnitId};
+
 /// Declares former modules, each with the items that it had.
 macro_rules! moved {
     ($($old:ident: $note:literal { $($item:item)* })*) => {
@@ -15,7 +17,9 @@ pub mod cases {
         bot_claims: "use `cases::bots::claims`" { pub use crate::cases::bots::claims::*; }
         bot_steps: "use `cases::bots::steps`" { pub use crate::cases::bots::steps::*; }
         checks: "use `cases::domains::checks`" { pub use crate::cases::domains::checks::*; }
-        directory: "use `cases::accounts::directory`" { pub use crate::cases::accounts::directory::*; }
+        directory: "use `cases::accounts::directory`" {
+            pub use crate::cases::accounts::directory::{admin_scope as reach, *};
+        }
         edge: "use `cases::domains::edge`" {
             pub use crate::cases::domains::edge::*;
             pub use crate::cases::edges::edge_jobs::sync;
@@ -51,6 +55,7 @@ pub mod cases {
 
 pub mod tenants {
     pub use crate::cases::common::lookup::tenant_not_found as not_found;
+    pub use crate::cases::tenants::access_of as standing;
     pub use crate::rules::tenant_lifecycle::require_running;
 }
 
@@ -64,12 +69,57 @@ pub mod model {
 pub mod rules {
     moved! {
         address: "use `model::address`" { pub use crate::model::address::*; }
+        reach: "use `rules::admin_scope`" {
+            pub use crate::rules::admin_scope::{AdminScope as Reach, DirectoryRole as Rank, allow};
+        }
     }
 }
 
 pub mod store {
     moved! {
         column: "use `column`" { pub use crate::column::*; }
+        facts: "use `store::key_value`" { pub use crate::store::key_value::*; }
+        gates: "use `store::rate_limiter`" {
+            pub use crate::store::rate_limiter::{block_until as close, take_token as pass};
+        }
+    }
+}
+
+pub mod access {
+    #[deprecated = "use `TenantAccess`"]
+    pub type Standing = crate::rules::access::TenantAccess;
+}
+
+pub mod schedule {
+    pub use crate::rules::schedule::needs_full_check as needs_deep_look;
+}
+
+pub mod jobs {
+    #[deprecated = "use `ATTEMPT_TIMEOUT`"]
+    pub const ATTEMPT_LIMIT: std::time::Duration = crate::jobs::ATTEMPT_TIMEOUT;
+    pub use crate::jobs::QueueMessage as Delivery;
+}
+
+pub mod tasks {
+    #[deprecated = "use `NextAttempt`"]
+    pub type Ticket = crate::store::tasks::NextAttempt;
+}
+
+pub mod members {
+    pub use crate::store::members::access_of as standing;
+}
+
+impl crate::rules::admin_scope::AdminScope {
+    #[deprecated = "use `role_over`"]
+    pub fn rank_over(&self, tenant: TenantId, unit: Option<UnitId>) -> rules::reach::Rank {
+        self.role_over(tenant, unit)
+    }
+}
+
+impl crate::store::Conn {
+    #[deprecated = "use `commit_returning_attempts`"]
+    pub async fn commit_with_tickets(self) -> crate::Result<Vec<(crate::jobs::Job, tasks::Ticket)>> {
+        self.commit_returning_attempts().await
     }
 }
 

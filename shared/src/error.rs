@@ -91,7 +91,7 @@ impl Error {
     pub fn reason(&self) -> Reason {
         match self {
             Self::Refused { reason, .. } => *reason,
-            Self::Database(cause) if is_passing(cause) => Reason::Unavailable,
+            Self::Database(cause) if is_transient(cause) => Reason::Unavailable,
             Self::Database(cause) if is_clash(cause) => Reason::Conflict,
             Self::Database(_) | Self::Internal(_) => Reason::Internal,
         }
@@ -112,7 +112,7 @@ fn plainly(error: &sqlx::Error) -> String {
 }
 
 /// Whether the same statement is likely to work in a moment.
-fn is_passing(error: &sqlx::Error) -> bool {
+fn is_transient(error: &sqlx::Error) -> bool {
     match error {
         sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) => true,
         sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed | sqlx::Error::WorkerCrashed => true,

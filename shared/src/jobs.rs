@@ -8,14 +8,16 @@ use crate::Timestamp;
 use crate::model::task::{Attempts, Task, TaskState};
 use crate::model::{BotId, BotReplyId, DeliveryId, DomainId, Hostname, MailId, TaskId, word_enum};
 
+pub use crate::deprecated::jobs::*;
+
 /// An attempt is cut off after this, so that it ends within a shutdown's grace and within its lease.
-pub const ATTEMPT_LIMIT: Duration = Duration::from_secs(20);
+pub const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(20);
 /// After this an attempt or a DNS check counts as lost, and another worker takes it.
 pub const LEASE: Duration = Duration::from_secs(25);
 /// How often a worker tells apalis that it is alive. Each is a commit, and most of what an idle worker costs.
 pub const HEARTBEAT: Duration = Duration::from_secs(9);
 /// After this many it counts as dead, and its jobs are delivered again. If it was only slow, the
-/// ledger refuses the repeats.
+/// repeats find their tasks claimed, and do nothing.
 pub const MISSED_HEARTBEATS: u32 = 2;
 
 word_enum! {
@@ -182,13 +184,13 @@ impl Task {
     }
 }
 
-/// One apalis job.
+/// One message in an apalis queue.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "deliver", rename_all = "snake_case")]
-pub enum Delivery {
+pub enum QueueMessage {
     /// One attempt at a task.
     Task { task: TaskId },
-    /// Routine DNS checks. They travel many to a job, and keep their schedule in the domains' own rows.
+    /// Routine DNS checks. They travel many to a message, and keep their schedule in the domains' own rows.
     Checks { domains: Vec<DomainId>, lease: i64 },
 }
 

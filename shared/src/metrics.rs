@@ -86,9 +86,9 @@ pub fn check_started(lag: Duration) {
     METRICS.check_lag.observe(lag.as_secs_f64());
 }
 
-pub fn checked(deep: bool) {
+pub fn checked(is_full: bool) {
     FINISHED.fetch_add(1, Ordering::Relaxed);
-    METRICS.checks.get_or_create(&[("depth", if deep { "deep" } else { "routine" })]).inc();
+    METRICS.checks.get_or_create(&[("depth", if is_full { "deep" } else { "routine" })]).inc();
 }
 
 pub fn went_live(after: Duration) {

@@ -92,9 +92,9 @@ async fn bounded<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -
     let busy =
         |_| Reason::Unavailable.because("Too many passwords are being checked. Try again in a moment.");
     let admitted = ADMITTED.try_acquire().map_err(busy)?;
-    let turn = HASHING.acquire().await.map_err(Error::internal)?;
+    let permit = HASHING.acquire().await.map_err(Error::internal)?;
     // The permits move to the thread, so a caller who hangs up does not free them early.
-    let holding = move || (work(), admitted, turn).0;
+    let holding = move || (work(), admitted, permit).0;
     tokio::task::spawn_blocking(holding).await.map_err(Error::internal)
 }
 

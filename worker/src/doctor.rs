@@ -155,9 +155,8 @@ async fn smtp(app: &App, survey: &Survey) -> Result<Finding> {
         Ok(_) => {
             Finding::Note("it lets us in, without TLS; add ?tls=required unless it is on this machine".into())
         }
-        Err(refusal) => Finding::Fault(
-            refusal.reason,
-            "Check the host, port, login and `tls` option in TENANTRY_SMTP_URL.",
-        ),
+        Err(error) => {
+            Finding::Fault(error.reason, "Check the host, port, login and `tls` option in TENANTRY_SMTP_URL.")
+        }
     })
 }

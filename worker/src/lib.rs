@@ -28,7 +28,7 @@ use crate::queue::{runner, scheduler};
 use crate::retry::DATABASE_BACKOFF;
 
 /// Under the 30 seconds that most supervisors allow between SIGTERM and SIGKILL.
-const DRAIN_LIMIT: Duration = Duration::from_secs(22);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(22);
 
 /// What every job has at hand.
 struct Worker {
@@ -83,7 +83,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
         worker.unchanged.close();
         results.await.ok();
     };
-    if tokio::time::timeout(DRAIN_LIMIT, drain).await.is_err() {
+    if tokio::time::timeout(DRAIN_TIMEOUT, drain).await.is_err() {
         tracing::warn!("stopping with work unfinished; another worker will take it up");
     }
     signals.abort();

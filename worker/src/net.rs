@@ -21,7 +21,7 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::tls::Trust;
 
 pub const USER_AGENT: &str = concat!("Tenantry/", env!("CARGO_PKG_VERSION"));
-const CONNECT_LIMIT: Duration = Duration::from_secs(3);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// The head start of each address over the next.
 const STAGGER: Duration = Duration::from_millis(250);
 const MAX_ADDRESSES: usize = 4;
@@ -55,7 +55,7 @@ impl Target {
                 if place > 0 {
                     tokio::time::sleep(STAGGER * place).await;
                 }
-                let connected = tokio::time::timeout(CONNECT_LIMIT, TcpStream::connect((ip, port))).await;
+                let connected = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect((ip, port))).await;
                 let failed = |why: String| format!("connecting to {ip} on port {port} failed ({why})");
                 connected
                     .map_err(|_| failed("timed out".into()))?
@@ -104,7 +104,7 @@ pub fn service_client(trust: &Trust) -> tenantry_shared::Result<reqwest::Client>
         reqwest::Client::builder().use_preconfigured_tls(trust.client_config()).user_agent(USER_AGENT);
     builder
         .redirect(reqwest::redirect::Policy::none())
-        .connect_timeout(CONNECT_LIMIT)
+        .connect_timeout(CONNECT_TIMEOUT)
         .build()
         .map_err(Error::internal)
 }

@@ -19,15 +19,16 @@ use crate::tls::Trust;
 
 const TOO_SLOW: &str = "its nameservers are too slow";
 /// These three bound the parts of one check, which together must fit in its lease.
-const GLANCE_LIMIT: Duration = Duration::from_secs(4);
-const DNS_LIMIT: Duration = Duration::from_secs(8);
-const PROXY_LIMIT: Duration = Duration::from_secs(4);
+const QUICK_CHECK_TIMEOUT: Duration = Duration::from_secs(4);
+const DNS_TIMEOUT: Duration = Duration::from_secs(8);
+const PROXY_TIMEOUT: Duration = Duration::from_secs(4);
 /// The longest that one routine check can take.
-pub(crate) const LOOK_LIMIT: Duration = GLANCE_LIMIT.saturating_add(DNS_LIMIT).saturating_add(PROXY_LIMIT);
+pub(crate) const CHECK_TIMEOUT: Duration =
+    QUICK_CHECK_TIMEOUT.saturating_add(DNS_TIMEOUT).saturating_add(PROXY_TIMEOUT);
 /// An on-demand edge holds the handshake while it orders the certificate, which takes seconds.
-const HANDSHAKE_LIMIT: Duration = Duration::from_secs(10);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// When somebody is waiting, so that they get the answer within their request.
-const URGENT_HANDSHAKE_LIMIT: Duration = Duration::from_secs(4);
+const URGENT_HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(4);
 
 pub struct Survey {
     config: Arc<Config>,
@@ -44,25 +45,25 @@ impl Survey {
         Ok(Self { dns: Dns::new(config.clone())?, trust: Trust::load(&config.network)?, config })
     }
 
-    /// Whether one nameserver still says what the last thorough look heard.
+    /// Whether one nameserver still says what the last full check heard.
     pub(crate) async fn is_unchanged(&self, domain: &Domain) -> bool {
-        let glance = async {
+        let check = async {
             let view = self.dns.asker(domain, Lane::Routine).view(domain).await;
             diagnosis::fingerprint(domain, &view, &self.dns.edge_addresses(Lane::Routine).await)
         };
-        timeout(GLANCE_LIMIT, glance).await.is_ok_and(|print| domain.dns.fingerprints.contains(&print))
+        timeout(QUICK_CHECK_TIMEOUT, check).await.is_ok_and(|print| domain.dns.fingerprints.contains(&print))
     }
 
     /// `holder` is the claim that `domain` contests, if it is a rival.
     pub async fn observe(&self, domain: &Domain, holder: Option<&Domain>, occasion: Occasion) -> Observation {
         let Ok(mut seen) =
-            timeout(DNS_LIMIT, Box::pin(self.dns.observe(domain, holder, lane(occasion)))).await
+            timeout(DNS_TIMEOUT, Box::pin(self.dns.observe(domain, holder, lane(occasion)))).await
         else {
             let failure = Failure::Unreachable(TOO_SLOW.into());
             return Observation { views: vec![dns::unanswered(failure)], ..Observation::default() };
         };
         if let Some(proxy) = proxy_to_ask(domain, &seen, &self.config.network) {
-            let asked = timeout(PROXY_LIMIT, self.reaches_edge(&domain.hostname, proxy.to_vec())).await;
+            let asked = timeout(PROXY_TIMEOUT, self.reaches_edge(&domain.hostname, proxy.to_vec())).await;
             seen.through_proxy = Some(asked.unwrap_or_else(|_| Err("it timed out".into())));
         }
         seen
@@ -102,21 +103,22 @@ impl Survey {
 
     /// Shakes hands at the addresses that the name has now, not those that a resolver remembers.
     pub async fn handshake(&self, domain: &Domain, occasion: Occasion) -> Handshake {
-        let found = timeout(DNS_LIMIT, self.addresses(domain, lane(occasion))).await;
+        let found = timeout(DNS_TIMEOUT, self.addresses(domain, lane(occasion))).await;
         let addresses = match found.unwrap_or_else(|_| Err(TOO_SLOW.into())) {
             Ok(addresses) => addresses,
             Err(why) => {
                 return Handshake::Failed(format!("its address could not be looked up, because {why}"));
             }
         };
-        let limit = if occasion == Occasion::Requested { URGENT_HANDSHAKE_LIMIT } else { HANDSHAKE_LIMIT };
+        let limit =
+            if occasion == Occasion::Requested { URGENT_HANDSHAKE_TIMEOUT } else { HANDSHAKE_TIMEOUT };
         self.handshake_at(addresses, &domain.hostname, limit).await
     }
 
     /// Shakes hands with our own edge, wherever the name points.
     pub(crate) async fn handshake_at_edge(&self, domain: &Domain) -> Handshake {
         let addresses = self.dns.edge_addresses(Lane::Routine).await.addresses;
-        self.handshake_at(addresses, &domain.hostname, URGENT_HANDSHAKE_LIMIT).await
+        self.handshake_at(addresses, &domain.hostname, URGENT_HANDSHAKE_TIMEOUT).await
     }
 
     async fn handshake_at(&self, addresses: Vec<IpAddr>, name: &str, limit: Duration) -> Handshake {

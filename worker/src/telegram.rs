@@ -1,5 +1,5 @@
 //! The Bot API, through teloxide. The token is in every request's URL, so no error leaves this
-//! module except as a [`Trouble`], which has had it removed.
+//! module except as a [`TelegramError`], which has had it removed.
 
 use std::time::Duration;
 
@@ -17,22 +17,22 @@ use tenantry_shared::model::wording::excerpt;
 use tenantry_shared::{App, Error, Result, metrics};
 
 /// This also cuts short the ten seconds that teloxide sleeps after a 5xx.
-const CALL_LIMIT: Duration = Duration::from_secs(4);
+const CALL_TIMEOUT: Duration = Duration::from_secs(4);
 /// How long Telegram may hold a poll open.
 pub const POLL_SECONDS: u64 = 8;
 
 #[derive(Debug)]
-pub enum Trouble {
+pub enum TelegramError {
     BadToken,
     Throttled(Duration),
     /// The request itself is refused, and would be again.
     Refused(String),
-    Passing(String),
+    Transient(String),
 }
 
-impl Trouble {
-    /// A rejected token revokes the bot.
-    pub async fn settle(self, app: &App, bot: &Bot) -> Result<Outcome> {
+impl TelegramError {
+    /// Revokes the bot if its token was rejected, and gives the attempt's outcome.
+    pub async fn record(self, app: &App, bot: &Bot) -> Result<Outcome> {
         if matches!(self, Self::BadToken) {
             steps::rejected(app, bot, tenantry_shared::rules::bot_lifecycle::TOKEN_REJECTED).await?;
         }
@@ -47,7 +47,7 @@ impl Trouble {
                 after: Some(wait),
             },
             Self::Refused(why) => Outcome::Fail(format!("Telegram refused: {why}")),
-            Self::Passing(why) => Outcome::retry(format!("Telegram is not answering properly: {why}")),
+            Self::Transient(why) => Outcome::retry(format!("Telegram is not answering properly: {why}")),
         }
     }
 }
@@ -108,35 +108,35 @@ impl Session {
     pub async fn call<T>(
         &self,
         request: impl IntoFuture<Output = Result<T, RequestError>>,
-    ) -> Result<T, Trouble> {
-        self.call_within(CALL_LIMIT, request).await
+    ) -> Result<T, TelegramError> {
+        self.call_within(CALL_TIMEOUT, request).await
     }
 
     async fn call_within<T>(
         &self,
         limit: Duration,
         request: impl IntoFuture<Output = Result<T, RequestError>>,
-    ) -> Result<T, Trouble> {
+    ) -> Result<T, TelegramError> {
         let timed = async {
             let answered = tokio::time::timeout(limit, request).await;
             answered
-                .map_err(|_| Trouble::Passing("it timed out, or reported a server error".into()))?
+                .map_err(|_| TelegramError::Transient("it timed out, or reported a server error".into()))?
                 .map_err(|error| self.judge(error))
         };
         metrics::outside("telegram", timed).await
     }
 
-    pub async fn username(&self) -> Result<Option<String>, Trouble> {
+    pub async fn username(&self) -> Result<Option<String>, TelegramError> {
         let me = self.call(JsonRequest::new(self.0.clone(), GetMe {})).await?;
         Ok(me.username.and_then(|name| tenantry_shared::model::bot::username(&name).ok()))
     }
 
-    pub async fn webhook(&self) -> Result<WebhookInfo, Trouble> {
+    pub async fn webhook(&self) -> Result<WebhookInfo, TelegramError> {
         self.call(teloxide::requests::Requester::get_webhook_info(&self.0)).await
     }
 
     /// Leaves any other webhook alone. Returns whether it deleted one.
-    pub async fn delete_own_webhook(&self, bot: BotId) -> Result<bool, Trouble> {
+    pub async fn delete_own_webhook(&self, bot: BotId) -> Result<bool, TelegramError> {
         let ours = matches!(Hook::of(&self.webhook().await?, bot), Hook::Ours);
         if ours {
             self.call(teloxide::requests::Requester::delete_webhook(&self.0)).await?;
@@ -145,9 +145,9 @@ impl Session {
     }
 
     /// Asking from `offset` confirms the updates before it.
-    pub async fn updates(&self, offset: Option<i64>, timeout: u64) -> Result<Vec<Value>, Trouble> {
+    pub async fn updates(&self, offset: Option<i64>, timeout: u64) -> Result<Vec<Value>, TelegramError> {
         self.call_within(
-            CALL_LIMIT + Duration::from_secs(timeout),
+            CALL_TIMEOUT + Duration::from_secs(timeout),
             JsonRequest::new(self.0.clone(), GetUpdates { offset, timeout }),
         )
         .await
@@ -158,12 +158,12 @@ impl Session {
         excerpt(&text.replace(secret, "…"), 300)
     }
 
-    fn judge(&self, error: RequestError) -> Trouble {
+    fn judge(&self, error: RequestError) -> TelegramError {
         match error {
-            RequestError::Api(ApiError::InvalidToken) => Trouble::BadToken,
-            RequestError::RetryAfter(wait) => Trouble::Throttled(wait.duration()),
+            RequestError::Api(ApiError::InvalidToken) => TelegramError::BadToken,
+            RequestError::RetryAfter(wait) => TelegramError::Throttled(wait.duration()),
             RequestError::Api(ApiError::Unknown(said)) if said.starts_with("Unauthorized") => {
-                Trouble::BadToken
+                TelegramError::BadToken
             }
             RequestError::Api(refusal) => {
                 let said = self.scrub(&if let ApiError::Unknown(said) = refusal {
@@ -172,12 +172,14 @@ impl Session {
                     refusal.to_string()
                 });
                 // A webhook's host may not resolve yet, and a conflict ends when the other side stops.
-                let lasting = ["Bad Request", "Forbidden"].iter().any(|kind| said.starts_with(kind))
+                let is_permanent = ["Bad Request", "Forbidden"].iter().any(|kind| said.starts_with(kind))
                     && !said.to_lowercase().contains("resolve");
-                if lasting { Trouble::Refused(said) } else { Trouble::Passing(said) }
+                if is_permanent { TelegramError::Refused(said) } else { TelegramError::Transient(said) }
             }
-            RequestError::InvalidJson { .. } => Trouble::Passing("its reply was unreadable".into()),
-            other => Trouble::Passing(self.scrub(&tenantry_shared::model::wording::root_cause(&other))),
+            RequestError::InvalidJson { .. } => TelegramError::Transient("its reply was unreadable".into()),
+            other => {
+                TelegramError::Transient(self.scrub(&tenantry_shared::model::wording::root_cause(&other)))
+            }
         }
     }
 }

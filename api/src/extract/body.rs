@@ -17,7 +17,7 @@ use super::fields::{from_pairs, refuse_nul, typed};
 /// Far more than any route needs.
 const MAX_BODY_BYTES: usize = 1024 * 1024;
 /// A slow sender holds a connection and its bytes for no longer.
-const BODY_TIME_LIMIT: Duration = Duration::from_secs(10);
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 /// Checking and storing a value both recurse.
 const MAX_DEPTH: usize = 32;
 /// A parsed value takes up to sixteen times the room of its text, and is held while its request runs.
@@ -97,7 +97,7 @@ pub async fn receive(request: Request) -> Result<Request> {
         Ok(Request::from_parts(parts, Bytes::from_owner(Received { bytes, _place: place }).into()))
     };
     let slow = |_| Reason::RequestTimeout.because("The body did not arrive within 10 seconds.");
-    tokio::time::timeout(BODY_TIME_LIMIT, collect).await.map_err(slow)?
+    tokio::time::timeout(BODY_TIMEOUT, collect).await.map_err(slow)?
 }
 
 fn parse_json(bytes: &[u8]) -> Result<Value> {

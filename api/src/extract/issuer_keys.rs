@@ -15,7 +15,7 @@ const KEYS_LAST: Duration = Duration::from_mins(10);
 /// An unknown key id makes us fetch the keys again, but no more often than this.
 const REFETCH_AFTER: Duration = Duration::from_secs(3);
 /// A request may be waiting for it.
-const FETCH_LIMIT: Duration = Duration::from_secs(3);
+const FETCH_TIMEOUT: Duration = Duration::from_secs(3);
 
 type Keys = Vec<(Option<String>, DecodingKey)>;
 
@@ -82,7 +82,7 @@ impl KeyCache {
     }
 
     async fn fetch(&self, url: &Url) -> reqwest::Result<Keys> {
-        let client = reqwest::Client::builder().timeout(FETCH_LIMIT);
+        let client = reqwest::Client::builder().timeout(FETCH_TIMEOUT);
         let client = match url.scheme() {
             // Plain HTTP needs no roots, and a bare container may have none to load.
             "http" => client.tls_certs_only([]),

@@ -1,4 +1,4 @@
-//! The tenant that a path names, and what the caller is in it.
+//! The tenant that a path names, and what the caller may do in it.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -9,7 +9,7 @@ use axum::http::request::Parts;
 use tenantry_shared::model::TenantId;
 use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Caller;
-use tenantry_shared::rules::access::{Action, Standing};
+use tenantry_shared::rules::access::{Action, TenantAccess};
 use tenantry_shared::{Reason, Result, cases};
 use tokio::sync::OnceCell;
 
@@ -28,19 +28,19 @@ pub struct Scope {
     pub token: String,
     pub caller: Caller,
     pub tenant: Tenant,
-    pub standing: Standing,
+    pub access: TenantAccess,
 }
 
 impl Scope {
     pub async fn of(api: &Api, token: &str, tenant: Result<TenantId>) -> Result<Self> {
         let caller = identify(api, token).await?;
-        let (tenant, standing) = cases::tenants::standing(&api.app, &caller, tenant?).await?;
-        standing.require(Action::Read)?;
-        Ok(Self { token: token.to_owned(), caller, tenant, standing })
+        let (tenant, access) = cases::tenants::access_of(&api.app, &caller, tenant?).await?;
+        access.require(Action::Read)?;
+        Ok(Self { token: token.to_owned(), caller, tenant, access })
     }
 
     pub fn allow(&self, action: Action) -> Result<TenantId> {
-        self.standing.require(action).map(|()| self.tenant.id)
+        self.access.require(action).map(|()| self.tenant.id)
     }
 }
 
@@ -67,7 +67,7 @@ impl FromRequestParts<Api> for Polling {
         let tenant = tenant_in_path(parts).await;
         let token = bearer(&parts.headers)?;
         Ok(Self(match tenant {
-            Ok(tenant) => api.scopes.get(api, token, tenant, Instant::now() - TRUSTED_FOR).await?,
+            Ok(tenant) => api.access_cache.get(api, token, tenant, Instant::now() - TRUSTED_FOR).await?,
             malformed => Arc::new(Scope::of(api, token, malformed).await?),
         }))
     }
@@ -77,19 +77,19 @@ type Check = Arc<(Instant, OnceCell<Arc<Scope>>)>;
 
 /// Recent access checks that succeeded.
 #[derive(Default)]
-pub struct Recent(Mutex<HashMap<(String, TenantId), Check>>);
+pub struct AccessCache(Mutex<HashMap<(String, TenantId), Check>>);
 
-impl Recent {
+impl AccessCache {
     /// A check that began no earlier than `as_of`.
     pub async fn get(&self, api: &Api, token: &str, tenant: TenantId, as_of: Instant) -> Result<Arc<Scope>> {
         let check = {
-            let mut recent = self.0.lock().expect("not poisoned");
-            if recent.len() >= MAX_REMEMBERED {
-                recent.clear();
+            let mut checks = self.0.lock().expect("not poisoned");
+            if checks.len() >= MAX_REMEMBERED {
+                checks.clear();
             }
             let new = || Arc::new((Instant::now(), OnceCell::new()));
             let check =
-                recent.entry((tenantry_shared::secrets::hash_token(token), tenant)).or_insert_with(new);
+                checks.entry((tenantry_shared::secrets::hash_token(token), tenant)).or_insert_with(new);
             if check.0 < as_of {
                 *check = new();
             }
@@ -108,21 +108,21 @@ impl Recent {
 }
 
 /// For routes that exist under a tenant and again, for platform admins, under none.
-pub struct Realm {
+pub struct TenantOrPlatform {
     pub caller: Caller,
-    tenant: Option<(TenantId, Standing)>,
+    tenant: Option<(TenantId, TenantAccess)>,
 }
 
-impl Realm {
+impl TenantOrPlatform {
     pub fn allow(&self, action: Action) -> Result<Option<TenantId>> {
         match &self.tenant {
-            Some((id, standing)) => standing.require(action).map(|()| Some(*id)),
+            Some((id, access)) => access.require(action).map(|()| Some(*id)),
             None => tenantry_shared::rules::access::require_admin(&self.caller).map(|()| None),
         }
     }
 }
 
-impl FromRequestParts<Api> for Realm {
+impl FromRequestParts<Api> for TenantOrPlatform {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
@@ -131,8 +131,8 @@ impl FromRequestParts<Api> for Realm {
             .get::<axum::extract::MatchedPath>()
             .is_some_and(|path| path.as_str().contains("{tenantId}"))
         {
-            let Scope { caller, tenant, standing, .. } = Scope::from_request_parts(parts, api).await?;
-            return Ok(Self { caller, tenant: Some((tenant.id, standing)) });
+            let Scope { caller, tenant, access, .. } = Scope::from_request_parts(parts, api).await?;
+            return Ok(Self { caller, tenant: Some((tenant.id, access)) });
         }
         Ok(Self { caller: identify(api, bearer(&parts.headers)?).await?, tenant: None })
     }

@@ -15,9 +15,9 @@ use tenantry_shared::{Error, Reason, Result, Timestamp};
 use crate::error::ApiError;
 use crate::{Api, Reply};
 
-const REDIS_LIMIT: Duration = Duration::from_millis(250);
+const REDIS_TIMEOUT: Duration = Duration::from_millis(250);
 /// After a failure, Redis is left alone for this long.
-const REDIS_REST: Duration = Duration::from_secs(2);
+const REDIS_BACKOFF: Duration = Duration::from_secs(2);
 /// Past this, the windows that have ended are dropped, and failing that the least used.
 const MAX_WINDOWS: usize = 100_000;
 
@@ -57,7 +57,7 @@ impl Limits {
         let connect = |url: &str| {
             let config = ConnectionManagerConfig::new()
                 .set_number_of_retries(0)
-                .set_connection_timeout(Some(REDIS_REST));
+                .set_connection_timeout(Some(REDIS_BACKOFF));
             ConnectionManager::new_lazy_with_config(redis::Client::open(url)?, config)
         };
         let redis = web.redis_url.as_ref().map(|url| connect(url.expose_secret())).transpose();
@@ -86,12 +86,12 @@ impl Limits {
     }
 
     async fn count_in_redis(&self, key: &str, rate: Rate) -> Option<(u32, Duration)> {
-        let resting = self
+        let backing_off = self
             .redis_failed
             .lock()
             .expect("not poisoned")
-            .is_some_and(|failed| failed.elapsed() < REDIS_REST);
-        let mut redis = self.redis.clone().filter(|_| !resting)?;
+            .is_some_and(|failed| failed.elapsed() < REDIS_BACKOFF);
+        let mut redis = self.redis.clone().filter(|_| !backing_off)?;
         let mut steps = redis::pipe();
         steps
             .atomic()
@@ -103,7 +103,7 @@ impl Limits {
             .arg(rate.window.as_millis().max(1) as u64)
             .ignore();
         steps.cmd("INCR").arg(key).cmd("PTTL").arg(key);
-        let counted = tokio::time::timeout(REDIS_LIMIT, steps.query_async::<(u32, u64)>(&mut redis))
+        let counted = tokio::time::timeout(REDIS_TIMEOUT, steps.query_async::<(u32, u64)>(&mut redis))
             .await
             .ok()
             .and_then(Result::ok);

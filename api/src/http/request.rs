@@ -15,7 +15,7 @@ use crate::extract::body;
 
 const REQUEST_ID: &str = "x-request-id";
 /// For the response to begin. Only a frozen database takes this long.
-const TIME_LIMIT: Duration = Duration::from_secs(18);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(18);
 const METHODS: [&str; 6] = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD"];
 
 pub async fn handle(State(api): State<Api>, request: Request, next: Next) -> Response {
@@ -50,7 +50,7 @@ async fn respond(api: Api, request: Request, next: Next) -> Response {
         (Instant::now(), request.method().clone(), Contract::of(request.uri().path()));
     // The pattern and not the path, which may hold a token.
     let route = request.extensions().get::<MatchedPath>().cloned();
-    let mut response = tokio::time::timeout(TIME_LIMIT, run(request, next)).await.unwrap_or_else(|_| {
+    let mut response = tokio::time::timeout(REQUEST_TIMEOUT, run(request, next)).await.unwrap_or_else(|_| {
         ApiError::from(Reason::Unavailable.because("The request took too long. Try again in a moment."))
             .into_response()
     });
@@ -70,7 +70,7 @@ async fn respond(api: Api, request: Request, next: Next) -> Response {
         tracing::info!(%method, route, status, ms = took.as_millis(), "request");
     }
     if !routine && status < 400 {
-        api.scopes.forget();
+        api.access_cache.forget();
     }
     let known = METHODS.into_iter().find(|known| *known == method.as_str()).unwrap_or("other");
     metrics::request(

@@ -12,14 +12,14 @@ use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
 
 /// For a request's headers to arrive, and so also how long an idle connection is kept.
-const HEADER_LIMIT: Duration = Duration::from_secs(15);
+const HEADER_TIMEOUT: Duration = Duration::from_secs(15);
 const MAX_HEADER_BYTES: usize = 64 * 1024;
 /// Besides those for streams. Further ones wait in the kernel's queue.
 const MAX_CONNECTIONS: usize = 4096;
 /// Longer than any request may take.
-const DRAIN_LIMIT: Duration = Duration::from_secs(20);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(20);
 /// After `accept` fails, which is mostly for want of file descriptors.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const ACCEPT_BACKOFF: Duration = Duration::from_millis(100);
 
 pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToken) {
     serve_with_streams(listener, router, 0, stop).await;
@@ -34,7 +34,7 @@ pub(crate) async fn serve_with_streams(
     let connections = TaskTracker::new();
     let next = async || {
         while connections.len() >= MAX_CONNECTIONS + streams {
-            tokio::time::sleep(ACCEPT_PAUSE).await;
+            tokio::time::sleep(ACCEPT_BACKOFF).await;
         }
         listener.accept().await
     };
@@ -43,7 +43,7 @@ pub(crate) async fn serve_with_streams(
             Ok(accepted) => accepted,
             Err(cause) => {
                 tracing::warn!(%cause, "could not accept a connection");
-                tokio::time::sleep(ACCEPT_PAUSE).await;
+                tokio::time::sleep(ACCEPT_BACKOFF).await;
                 continue;
             }
         };
@@ -55,7 +55,10 @@ pub(crate) async fn serve_with_streams(
         });
         connections.spawn(async move {
             let mut builder = http1::Builder::new();
-            builder.timer(TokioTimer::new()).header_read_timeout(HEADER_LIMIT).max_buf_size(MAX_HEADER_BYTES);
+            builder
+                .timer(TokioTimer::new())
+                .header_read_timeout(HEADER_TIMEOUT)
+                .max_buf_size(MAX_HEADER_BYTES);
             let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
             if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
                 connection.as_mut().graceful_shutdown();
@@ -65,5 +68,5 @@ pub(crate) async fn serve_with_streams(
     }
     drop(listener);
     connections.close();
-    tokio::time::timeout(DRAIN_LIMIT, connections.wait()).await.ok();
+    tokio::time::timeout(DRAIN_TIMEOUT, connections.wait()).await.ok();
 }

@@ -116,6 +116,11 @@ impl Reader {
     }
 
     async fn check_access(&self, as_of: Instant) -> Result<()> {
-        self.api.scopes.get(&self.api, &self.token, self.tenant, as_of).await?.standing.require(Action::Read)
+        self.api
+            .access_cache
+            .get(&self.api, &self.token, self.tenant, as_of)
+            .await?
+            .access
+            .require(Action::Read)
     }
 }

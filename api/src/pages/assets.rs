@@ -31,7 +31,7 @@ pub fn routes() -> Router<Api> {
     Router::new().route("/assets/{name}", get(file)).route("/assets/brand/{color}", get(brand))
 }
 
-fn lasting(kind: &'static str, body: impl IntoResponse) -> Response {
+fn immutable(kind: &'static str, body: impl IntoResponse) -> Response {
     ([(header::CONTENT_TYPE, kind), (header::CACHE_CONTROL, "public, max-age=31536000, immutable")], body)
         .into_response()
 }
@@ -39,7 +39,7 @@ fn lasting(kind: &'static str, body: impl IntoResponse) -> Response {
 async fn file(ids: Ids) -> Reply<Response> {
     let found = FILES.iter().find(|(name, ..)| *name == ids.text("name"));
     Ok(found
-        .map(|(_, kind, body)| lasting(kind, *body))
+        .map(|(_, kind, body)| immutable(kind, *body))
         .ok_or_else(|| Reason::NotFound.because("There is no such file."))?)
 }
 
@@ -47,5 +47,5 @@ async fn file(ids: Ids) -> Reply<Response> {
 async fn brand(ids: Ids) -> Reply<Response> {
     let rgb = u32::from_str_radix(ids.text("color"), 16).ok().filter(|rgb| *rgb <= 0xff_ffff);
     let rgb = rgb.ok_or_else(|| Reason::NotFound.because("There is no such colour."))?;
-    Ok(lasting("text/css", format!(":root{{--brand:#{rgb:06x};--on-brand:{}}}", ink_on(rgb))))
+    Ok(immutable("text/css", format!(":root{{--brand:#{rgb:06x};--on-brand:{}}}", ink_on(rgb))))
 }

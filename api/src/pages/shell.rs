@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use tenantry_shared::Reason;
 use tenantry_shared::model::tenant::Tenant;
-use tenantry_shared::rules::access::{Action, Standing};
+use tenantry_shared::rules::access::{Action, TenantAccess};
 
 use super::phrases::sentence;
 use super::visitor::{Guest, Posted, Visitor};
@@ -17,7 +17,7 @@ pub struct Shell {
     pub email: String,
     pub csrf: String,
     pub tenant: Option<Tenant>,
-    pub standing: Standing,
+    pub access: TenantAccess,
     /// Which link in the navigation is the current one.
     pub section: &'static str,
     /// Why the form that was just sent was refused.
@@ -32,7 +32,7 @@ impl Shell {
             email: visitor.user.email.to_string(),
             csrf: visitor.form_token(),
             tenant: None,
-            standing: Standing { platform_admin: visitor.user.is_admin, roles: Vec::new() },
+            access: TenantAccess { platform_admin: visitor.user.is_admin, roles: Vec::new() },
             section,
             refusal: None,
             posted: None,
@@ -42,7 +42,7 @@ impl Shell {
     pub fn within(api: &Api, Guest(visitor, scope): &Guest, section: &'static str) -> Self {
         Self {
             tenant: Some(scope.tenant.clone()),
-            standing: scope.standing.clone(),
+            access: scope.access.clone(),
             ..Self::new(api, visitor, section)
         }
     }
@@ -86,7 +86,7 @@ impl Shell {
     }
 
     pub fn may(&self, action: Action) -> bool {
-        self.standing.may(action)
+        self.access.may(action)
     }
 
     /// The tenant's own address.

@@ -78,12 +78,13 @@ record! {
         lease: Option<i64>,
         next_check_at: Option<Timestamp>,
         last_checked_at: Option<Timestamp>,
+        /// The last full check.
         last_deep_at: Option<Timestamp>,
         watched_until: Option<Timestamp>,
     }
 }
 
-/// What the last thorough look at DNS found.
+/// What the last full check of DNS found.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct DnsState {

@@ -62,7 +62,7 @@ pub struct EdgeAddresses {
     pub incomplete: bool,
 }
 
-/// A thorough look.
+/// What a full check of DNS saw.
 #[derive(Clone, Debug, Default)]
 pub struct Observation {
     pub zone: Option<String>,

@@ -4,6 +4,8 @@ use crate::model::member::Role;
 use crate::model::wording::listed;
 use crate::{Reason, Result};
 
+pub use crate::deprecated::access::*;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     Read,
@@ -32,14 +34,14 @@ impl Action {
     }
 }
 
-/// A caller's standing in one tenant.
+/// What a caller may do in one tenant.
 #[derive(Clone, Debug, Default)]
-pub struct Standing {
+pub struct TenantAccess {
     pub platform_admin: bool,
     pub roles: Vec<Role>,
 }
 
-impl Standing {
+impl TenantAccess {
     pub fn may(&self, action: Action) -> bool {
         self.platform_admin || self.roles.iter().any(|role| action.roles().contains(role))
     }

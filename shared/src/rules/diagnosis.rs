@@ -1,4 +1,4 @@
-//! From a thorough look at DNS to a verdict and the problems that explain it.
+//! From a full check of DNS to a verdict and the problems that explain it.
 
 use super::records::Advice;
 use super::routing::{self, Route};

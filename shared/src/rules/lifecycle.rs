@@ -12,7 +12,7 @@ use crate::model::problem::{Code, Problem};
 /// How long a new certificate may take before its absence is worth a word.
 const ISSUING_GRACE: std::time::Duration = std::time::Duration::from_secs(10);
 
-/// Whether a person asked for this look. If so they see what it found, confirmed or not.
+/// Whether a person asked for this check. If so they see what it found, confirmed or not.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Occasion {
     Routine,
@@ -71,7 +71,7 @@ pub fn settle(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<Event
     events
 }
 
-/// A live domain stays live whatever DNS says. A loss is reported once two looks, some time apart, agree.
+/// A live domain stays live whatever DNS says. A loss is reported once two checks, some time apart, agree.
 fn rechecked(
     domain: &mut Domain,
     verdict: Verdict,

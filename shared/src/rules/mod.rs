@@ -1,6 +1,7 @@
 //! Decisions, as pure functions. Nothing here reads a clock, a socket or the database.
 
 pub mod access;
+pub mod admin_scope;
 pub mod attempts;
 pub mod bot_lifecycle;
 pub mod caa;
@@ -11,7 +12,6 @@ pub mod orders;
 mod own_names;
 mod ownership;
 pub mod providers;
-pub mod reach;
 pub mod records;
 pub mod redirects;
 mod routing;

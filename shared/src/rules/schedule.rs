@@ -1,4 +1,4 @@
-//! When to look at a domain again.
+//! When to check a domain again.
 
 use std::time::Duration;
 
@@ -6,6 +6,8 @@ use crate::Timestamp;
 use crate::config::Domains;
 use crate::model::domain::{Domain, DomainStatus};
 use crate::model::problem::Code;
+
+pub use crate::deprecated::schedule::*;
 
 /// The gap between checks is the age of the wait divided by this: people act soon, or not for hours.
 const AGE_PER_GAP: u32 = 60;
@@ -18,8 +20,8 @@ pub const WATCHED_GAP: Duration = Duration::from_secs(5);
 /// A live domain that has been in trouble for a day is checked this often.
 const STALE_GAP: Duration = Duration::from_hours(1);
 const STALE_AFTER: Duration = Duration::from_hours(24);
-/// An unchanged answer still gets a thorough look once in this many checks.
-const CHECKS_PER_DEEP_LOOK: u32 = 10;
+/// An unchanged answer still gets a full check once in this many checks.
+const CHECKS_PER_FULL_CHECK: u32 = 10;
 /// Certificates come in under a second from a nearby CA, and in seconds from a public one.
 const MIN_PROBE_GAP: Duration = Duration::from_millis(150);
 /// So a certificate is seen within an eighth of the time that it took.
@@ -47,12 +49,12 @@ pub fn next_check(domain: &Domain, config: &Domains, now: Timestamp) -> Option<T
     Some(next.min(deadline.unwrap_or(next)))
 }
 
-/// Whether a routine check must look thoroughly, even if the plain answer has not changed.
-pub fn needs_deep_look(domain: &Domain, config: &Domains, now: Timestamp) -> bool {
+/// Whether a routine check must be a full one, even if a quick one would find no change.
+pub fn needs_full_check(domain: &Domain, config: &Domains, now: Timestamp) -> bool {
     let (Some(last), Some(gap)) = (domain.schedule.last_deep_at, check_gap(domain, config, now)) else {
         return true;
     };
-    // Mending one of these changes nothing that a routine check sees.
+    // Mending one of these changes nothing that a quick check sees.
     let unseen = [Code::CaaForbids, Code::DnssecBroken, Code::NameserversDisagree, Code::OwnershipContested];
     let due = match domain.status {
         DomainStatus::Active => {
@@ -62,7 +64,7 @@ pub fn needs_deep_look(domain: &Domain, config: &Domains, now: Timestamp) -> boo
     };
     due || (domain.dns.proxied && domain.owned_at.is_some())
         || domain.dns.problems.iter().any(|problem| unseen.contains(&problem.code))
-        || now.since(last) >= gap * CHECKS_PER_DEEP_LOOK
+        || now.since(last) >= gap * CHECKS_PER_FULL_CHECK
 }
 
 /// `None` once the certificate is good; the next DNS recheck then brings the next probe.

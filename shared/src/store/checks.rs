@@ -1,7 +1,7 @@
 //! The schedule of routine DNS checks: leasing the due ones, and recording many results at once.
 
 use super::{Conn, domains, queue};
-use crate::jobs::{Delivery, LEASE, Queue};
+use crate::jobs::{LEASE, Queue, QueueMessage};
 use crate::model::DomainId;
 use crate::model::domain::Domain;
 use crate::rules::schedule::WATCHED_GAP;
@@ -26,7 +26,7 @@ pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<us
     let domains: Vec<DomainId> = tx.all(&sql, &[&now, &limit, &(now + LEASE), &lease]).await?;
     let count = domains.len();
     if count > 0 {
-        queue::push(tx, Queue::Dns, &[Delivery::Checks { domains, lease }]).await?;
+        queue::push(tx, Queue::Dns, &[QueueMessage::Checks { domains, lease }]).await?;
     }
     Ok(count)
 }
@@ -35,7 +35,7 @@ pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<us
 pub async fn enqueue_first(tx: &mut Conn, domain: &mut Domain, now: Timestamp) -> Result<()> {
     let lease = new_lease();
     (domain.schedule.due_at, domain.schedule.lease) = (Some(now + LEASE), Some(lease));
-    queue::push(tx, Queue::Dns, &[Delivery::Checks { domains: vec![domain.id], lease }]).await
+    queue::push(tx, Queue::Dns, &[QueueMessage::Checks { domains: vec![domain.id], lease }]).await
 }
 
 /// Those of `ids` that are still under `lease`.
@@ -44,8 +44,8 @@ pub async fn leased(c: &mut Conn, ids: &[DomainId], lease: i64) -> Result<Vec<Do
     c.all(&sql, &[&super::to_json(&ids), &lease]).await
 }
 
-/// A check that found nothing new: the domain, its lease, then when it was checked, last looked at
-/// thoroughly, and is next due.
+/// A check that found nothing new: the domain, its lease, then when it was checked, last had a full
+/// check, and is next due.
 #[derive(serde::Serialize)]
 pub struct Unchanged(DomainId, Option<i64>, Option<i64>, Option<i64>, Option<i64>);
 

@@ -7,12 +7,12 @@ use crate::{Error, Result};
 
 impl Conn {
     pub async fn commit(self) -> Result<()> {
-        self.commit_with_tickets().await.map(drop)
+        self.commit_returning_attempts().await.map(drop)
     }
 
     /// Events, jobs and edge changes are written last and in a fixed order. They lock rows that many
     /// transactions share, and this way those locks are brief and cannot form a cycle.
-    pub async fn commit_with_tickets(mut self) -> Result<Vec<(Job, tasks::Ticket)>> {
+    pub async fn commit_returning_attempts(mut self) -> Result<Vec<(Job, tasks::NextAttempt)>> {
         let mut events = std::mem::take(&mut self.events);
         events.sort_by_key(|event| event.tenant_id);
         for event in events {
@@ -22,10 +22,10 @@ impl Conn {
         let mut jobs = std::mem::take(&mut self.jobs);
         jobs.sort_by_cached_key(Job::payload);
         jobs.dedup();
-        let mut tickets = Vec::new();
+        let mut attempts = Vec::new();
         for job in jobs {
-            let ticket = tasks::open(&mut self, &job).await?;
-            tickets.push((job, ticket));
+            let attempt = tasks::open(&mut self, &job).await?;
+            attempts.push((job, attempt));
         }
         // Last of all, because this lock is the whole installation's.
         let mut keys = std::mem::take(&mut self.edge_changes);
@@ -39,6 +39,6 @@ impl Conn {
             Link::Postgres(tx) => tx.commit().await?,
             Link::Pool(_) => return Err(Error::internal("commit outside a transaction")),
         }
-        Ok(tickets)
+        Ok(attempts)
     }
 }

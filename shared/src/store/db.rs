@@ -14,20 +14,20 @@ use crate::Result;
 use crate::config::{Config, Database};
 
 /// With PostgreSQL down, this is how long a request waits for its 503.
-const POSTGRES_WAIT: Duration = Duration::from_secs(2);
+const POSTGRES_TIMEOUT: Duration = Duration::from_secs(2);
 /// SQLite has one writer, so a burst of writes queues here.
-const SQLITE_WAIT: Duration = Duration::from_secs(10);
-/// A connection that has rested this long is tested before use; a busy one is spared the round trip.
+const SQLITE_TIMEOUT: Duration = Duration::from_secs(10);
+/// A connection that has been idle this long is tested before use; a busy one is spared the round trip.
 const TEST_AFTER: Duration = Duration::from_secs(1);
 /// Each SQLite connection is a thread with its own page cache.
 const SQLITE_READERS: u32 = 4;
 /// What the write-ahead log is cut back to after a burst.
 const SQLITE_LOG_BYTES: u64 = 64 << 20;
 /// An unused PostgreSQL connection is a server process that nobody needs.
-const POSTGRES_IDLE: Duration = Duration::from_mins(1);
+const POSTGRES_IDLE_TIMEOUT: Duration = Duration::from_mins(1);
 
 /// A frozen process must not keep its row locks for ever.
-const FROZEN_LIMIT: &str = "SET idle_in_transaction_session_timeout = '15s'";
+const SET_IDLE_TRANSACTION_TIMEOUT: &str = "SET idle_in_transaction_session_timeout = '15s'";
 
 #[derive(Clone)]
 pub enum Db {
@@ -61,17 +61,17 @@ impl Db {
             // An answered request must survive a power cut.
             .synchronous(SqliteSynchronous::Full)
             .pragma("journal_size_limit", SQLITE_LOG_BYTES.to_string())
-            .busy_timeout(SQLITE_WAIT)
+            .busy_timeout(SQLITE_TIMEOUT)
             .disable_statement_logging();
         let pool = |size: u32| {
             SqlitePoolOptions::new()
                 .max_connections(size)
-                .acquire_timeout(SQLITE_WAIT)
+                .acquire_timeout(SQLITE_TIMEOUT)
                 .test_before_acquire(false)
         };
         Ok(Self::Sqlite {
             readers: pool(SQLITE_READERS).connect_lazy_with(options.clone()),
-            writer: super::turns::connect(pool(1), options),
+            writer: super::write_lock::connect(pool(1), options),
         })
     }
 
@@ -86,14 +86,14 @@ impl Db {
 pub(super) fn postgres_pool(options: PgConnectOptions, size: u32) -> PgPool {
     PgPoolOptions::new()
         .max_connections(size)
-        .acquire_timeout(POSTGRES_WAIT)
-        .idle_timeout(POSTGRES_IDLE)
+        .acquire_timeout(POSTGRES_TIMEOUT)
+        .idle_timeout(POSTGRES_IDLE_TIMEOUT)
         .test_before_acquire(false)
         .before_acquire(|conn, meta| {
             Box::pin(async move { Ok(meta.idle_for < TEST_AFTER || conn.ping().await.is_ok()) })
         })
         .after_connect(|conn, _| {
-            Box::pin(async move { sqlx::query(FROZEN_LIMIT).execute(conn).await.map(drop) })
+            Box::pin(async move { sqlx::query(SET_IDLE_TRANSACTION_TIMEOUT).execute(conn).await.map(drop) })
         })
         .connect_lazy_with(options)
 }

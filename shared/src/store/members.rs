@@ -7,6 +7,8 @@ use crate::model::tenant::Tenant;
 use crate::model::user::User;
 use crate::model::{MembershipId, TenantId, UserId};
 
+pub use crate::deprecated::members::*;
+
 const WITH_ROLES: &str = "FROM memberships JOIN role_grants ON membership_id = memberships.id";
 /// Puts a person's default membership first, so that there is always exactly one. Those that somebody
 /// else gave them unasked come after those that they chose.
@@ -44,7 +46,7 @@ pub async fn of_tenant(c: &mut Conn, tenant: TenantId) -> Result<Vec<(Member, Us
 }
 
 /// The tenant, with the roles that `user` can use in it. One query, because every request asks.
-pub async fn standing(
+pub async fn access_of(
     c: &mut Conn,
     tenant: TenantId,
     user: Option<UserId>,
@@ -60,7 +62,7 @@ pub async fn standing(
     Ok(rows.into_iter().next().map(|(tenant, _)| (tenant, roles)))
 }
 
-/// The owners who can act, longest-standing first.
+/// The owners who can act, oldest membership first.
 pub async fn owners(c: &mut Conn, tenant: TenantId) -> Result<Vec<User>> {
     let sql = format!(
         "{WITH_ROLES} JOIN users ON users.id = user_id

@@ -4,18 +4,18 @@ use apalis::prelude::TaskBuilder;
 
 use super::Conn;
 use super::conn::Link;
-use crate::jobs::{Delivery, Queue};
+use crate::jobs::{Queue, QueueMessage};
 use crate::{Error, Result, Timestamp};
 
 /// apalis compares `run_at` with the database's clock, and notifies only if it had passed when the
 /// transaction began. Backdating keeps either from delaying a job.
 const BACKDATE_SECONDS: i64 = 60;
 
-pub async fn push(tx: &mut Conn, queue: Queue, deliveries: &[Delivery]) -> Result<()> {
+pub async fn push(tx: &mut Conn, queue: Queue, messages: &[QueueMessage]) -> Result<()> {
     let run_at = (Timestamp::now().seconds() - BACKDATE_SECONDS).unsigned_abs();
     let task =
-        |delivery| TaskBuilder::new(super::to_json(delivery).into_bytes()).run_at_timestamp(run_at).build();
-    let (queue, tasks): (_, Vec<_>) = (queue.to_string(), deliveries.iter().map(task).collect());
+        |message| TaskBuilder::new(super::to_json(message).into_bytes()).run_at_timestamp(run_at).build();
+    let (queue, tasks): (_, Vec<_>) = (queue.to_string(), messages.iter().map(task).collect());
     match &mut tx.link {
         Link::Sqlite(tx) => push_sqlite(tx, &queue, &tasks).await,
         Link::Postgres(tx) => match apalis_postgres::queries::push_tasks(&mut **tx, &queue, tasks).await {

@@ -12,8 +12,8 @@ impl Db {
         let failed = |cause| Error::Internal(format!("migration failed: {cause}"));
         match self {
             Self::Sqlite { writer, .. } => {
-                // sqlx has no migration lock on SQLite, so processes that start together take turns here.
-                let _turn = lock_beside(writer.connect_options().get_filename()).await?;
+                // sqlx has no migration lock on SQLite, so processes that start together lock a file.
+                let _lock = lock_beside(writer.connect_options().get_filename()).await?;
                 // Not `SqliteStorage::setup`, which leaves the connection at `synchronous = OFF`.
                 let mut queue = apalis_sqlite::SqliteStorage::migrations();
                 queue.set_ignore_missing(true).run(writer).await.map_err(failed)?;

@@ -17,7 +17,7 @@ const JOB_CHANNEL: &str = "apalis::job::insert";
 /// Soon after the database is back, without hammering one that is down.
 const RECONNECT: Duration = Duration::from_millis(500);
 /// After this much silence the PostgreSQL connection is tested.
-const SILENCE: Duration = Duration::from_secs(20);
+const PING_AFTER: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Topic {
@@ -60,8 +60,8 @@ async fn listen_postgres(pool: &PgPool, topic: Topic, notify: &(impl Fn(Signal) 
     }
     notify(Signal::Unknown);
     loop {
-        let Ok(received) = tokio::time::timeout(SILENCE, listener.try_recv()).await else {
-            match tokio::time::timeout(SILENCE, sqlx::query("SELECT 1").execute(&mut listener)).await {
+        let Ok(received) = tokio::time::timeout(PING_AFTER, listener.try_recv()).await else {
+            match tokio::time::timeout(PING_AFTER, sqlx::query("SELECT 1").execute(&mut listener)).await {
                 Ok(Ok(_)) => continue,
                 _ => return Ok(()),
             }

@@ -1,4 +1,4 @@
-//! The ledger of jobs. A task is opened once, and apalis delivers each of its attempts.
+//! Tasks: the rows that record jobs. A task is opened once, and each of its attempts is one queue message.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,25 +6,27 @@ use std::time::Duration;
 use super::conn::insert_sql;
 use super::{Conn, queue};
 use crate::column::{FromRow, Record};
-use crate::jobs::{Delivery, Job, LEASE, Queue};
+use crate::jobs::{Job, LEASE, Queue, QueueMessage};
 use crate::model::task::{Task, TaskState};
 use crate::model::{Page, TaskId};
 use crate::{Result, Timestamp};
 
+pub use crate::deprecated::tasks::*;
+
 /// Carries the id of each urgent task, just ahead of apalis's word that there is a job.
 pub(super) const URGENT_CHANNEL: &str = "tenantry_urgent";
-/// apalis itself recovers a job from a dead worker. This is the net below that, and it is long so
-/// that a backlog is not enqueued twice.
+/// A queued task that nobody has claimed after this is enqueued again. apalis itself recovers a dead
+/// worker's messages, so this can be long, and a backlog is not enqueued twice.
 const QUEUED_LEASE: Duration = Duration::from_mins(5);
 
-/// Names the run of a task that will see everything committed with the ticket.
+/// The attempt at a task that will see everything which its transaction committed.
 #[derive(Clone, Copy, Debug)]
-pub struct Ticket {
+pub struct NextAttempt {
     pub task: TaskId,
     run: i64,
 }
 
-pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<Ticket> {
+pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<NextAttempt> {
     let now = Timestamp::now();
     let new = Task { due_at: Some(now + QUEUED_LEASE), ..Task::new(job, now) };
     let sql = format!(
@@ -42,16 +44,16 @@ pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<Ticket> {
         if job.queue() == Queue::Urgent && tx.is_postgres() {
             tx.run("SELECT pg_notify($1, $2)", &[&URGENT_CHANNEL, &task]).await?;
         }
-        queue::push(tx, job.queue(), &[Delivery::Task { task }]).await?;
+        queue::push(tx, job.queue(), &[QueueMessage::Task { task }]).await?;
     }
-    Ok(Ticket { task, run: started + 1 })
+    Ok(NextAttempt { task, run: started + 1 })
 }
 
 /// Hands a task that is being written anyway straight to the queue.
 pub async fn requeue(tx: &mut Conn, task: &mut Task, now: Timestamp) -> Result<()> {
     (task.state, task.due_at, task.ready_at) = (TaskState::Queued, Some(now + QUEUED_LEASE), now);
     match task.queue.parse() {
-        Ok(queue) => queue::push(tx, queue, &[Delivery::Task { task: task.id }]).await,
+        Ok(queue) => queue::push(tx, queue, &[QueueMessage::Task { task: task.id }]).await,
         Err(_) => Ok(()),
     }
 }
@@ -64,20 +66,20 @@ pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<us
         tx.dialect("", "FOR UPDATE SKIP LOCKED")
     );
     let due: Vec<(TaskId, String)> = tx.all(&sql, &[&now, &limit, &(now + QUEUED_LEASE)]).await?;
-    let mut by_queue = BTreeMap::<Queue, Vec<Delivery>>::new();
+    let mut by_queue = BTreeMap::<Queue, Vec<QueueMessage>>::new();
     for (task, queue) in &due {
         // A queue that only a newer release knows is left for that release's scheduler.
         if let Ok(queue) = queue.parse() {
-            by_queue.entry(queue).or_default().push(Delivery::Task { task: *task });
+            by_queue.entry(queue).or_default().push(QueueMessage::Task { task: *task });
         }
     }
-    for (queue, deliveries) in by_queue {
-        queue::push(tx, queue, &deliveries).await?;
+    for (queue, messages) in by_queue {
+        queue::push(tx, queue, &messages).await?;
     }
     Ok(due.len())
 }
 
-/// Starts an attempt. A delivery that comes twice, or for a task that has moved on, gets `None`.
+/// Starts an attempt. A message that comes twice, or for a task that has moved on, gets `None`.
 pub async fn claim(c: &mut Conn, id: TaskId, now: Timestamp) -> Result<Option<Task>> {
     let sql = format!(
         "UPDATE tasks SET state = 'running', due_at = $2, rerun = FALSE, runs_started = runs_started + 1
@@ -87,9 +89,9 @@ pub async fn claim(c: &mut Conn, id: TaskId, now: Timestamp) -> Result<Option<Ta
     c.first(&sql, &[&id, &(now + LEASE)]).await
 }
 
-pub async fn has_run(c: &mut Conn, ticket: Ticket) -> Result<bool> {
+pub async fn has_run(c: &mut Conn, attempt: NextAttempt) -> Result<bool> {
     let sql = "SELECT runs_finished >= $2 OR due_at IS NULL FROM tasks WHERE id = $1";
-    Ok(c.first(sql, &[&ticket.task, &ticket.run]).await?.unwrap_or(true))
+    Ok(c.first(sql, &[&attempt.task, &attempt.run]).await?.unwrap_or(true))
 }
 
 pub async fn find_open(c: &mut Conn, job: &Job) -> Result<Option<Task>> {

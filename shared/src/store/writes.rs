@@ -1,4 +1,4 @@
-//! Notices that some process has written to SQLite, by watching the file that writers take turns with.
+//! Notices that some process has written to SQLite, by watching the file of the write lock.
 
 use std::io;
 use std::path::Path;
@@ -8,11 +8,11 @@ use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
 use tokio::time::Instant;
 
-use super::turns;
+use super::write_lock;
 
 /// Lets a burst of writes count as one.
-const GATHER: Duration = Duration::from_millis(20);
-/// How soon a write is noticed that took no turn, such as one by the `sqlite3` shell.
+const BATCH_WINDOW: Duration = Duration::from_millis(20);
+/// How soon a write is noticed that skipped the write lock, such as one by the `sqlite3` shell.
 const UNANNOUNCED: Duration = Duration::from_secs(1);
 /// The same where the file cannot be watched.
 const UNWATCHED: Duration = Duration::from_millis(70);
@@ -24,8 +24,8 @@ pub(super) struct Writes {
 
 impl Writes {
     pub fn to(database: &Path) -> Self {
-        let path = turns::file_beside(database);
-        let closings = turns::open(&path).map(drop).and_then(|()| watch_closings(&path));
+        let path = write_lock::file_beside(database);
+        let closings = write_lock::open(&path).map(drop).and_then(|()| watch_closings(&path));
         if let Err(cause) = &closings {
             tracing::warn!(%cause, "cannot watch {}, so polling the database instead", path.display());
         }
@@ -35,7 +35,7 @@ impl Writes {
     /// Returns when there may have been a write since the last call returned.
     pub async fn next(&mut self) {
         let Some(closings) = &mut self.closings else { return tokio::time::sleep(UNWATCHED).await };
-        tokio::time::sleep_until(self.last + GATHER).await;
+        tokio::time::sleep_until(self.last + BATCH_WINDOW).await;
         tokio::time::timeout(UNANNOUNCED, closings.next()).await.ok();
         while closings.next().now_or_never().is_some() {}
         self.last = Instant::now();
@@ -66,7 +66,7 @@ mod tests {
         let database = folder.path().join("db");
         let db = crate::store::Db::open_sqlite(&database).unwrap();
         let mut closings = Writes::to(&database).closings.unwrap();
-        let other = turns::open(&turns::file_beside(&database)).unwrap();
+        let other = write_lock::open(&write_lock::file_beside(&database)).unwrap();
         let mut tx = db.begin().await.unwrap();
         tx.run("CREATE TABLE notes (text)", &[]).await.unwrap();
         assert!(other.try_lock().is_err());

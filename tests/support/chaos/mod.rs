@@ -25,7 +25,7 @@ const WORKERS: usize = 3;
 const ZONES: [&str; 3] = ["customer.test", "other.test", "third.test"];
 const CALLERS: usize = 6;
 /// Covers a lease, and the back-off after a run of failures.
-const SETTLE_LIMIT: Duration = Duration::from_mins(6);
+const SETTLE_TIMEOUT: Duration = Duration::from_mins(6);
 
 pub struct Plan {
     pub seed: u64,
@@ -83,7 +83,7 @@ impl Run {
         let began = Instant::now();
         loop {
             let audit = self.audit().await;
-            if audit.violations.is_empty() || began.elapsed() > SETTLE_LIMIT {
+            if audit.violations.is_empty() || began.elapsed() > SETTLE_TIMEOUT {
                 return (audit, began.elapsed());
             }
             pause(1500).await;

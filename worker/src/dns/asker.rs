@@ -62,7 +62,7 @@ impl Answer {
 }
 
 impl Dns {
-    /// Starts from the nameservers that the last thorough look found, and so needs no resolver.
+    /// Starts from the nameservers that the last full check found, and so needs no resolver.
     pub fn asker(&self, domain: &Domain, lane: Lane) -> Asker<'_> {
         let home =
             domain.dns.zone.as_ref().map(|zone| Arc::new(Zone::new(zone, domain.dns.nameservers.clone())));
@@ -201,7 +201,7 @@ impl Asker<'_> {
         Ok(values)
     }
 
-    /// The routine look: two queries while nothing is published.
+    /// Where the name leads, and its TXT records: two queries while nothing is published.
     pub async fn view(&self, domain: &Domain) -> View {
         let (name, txt_name) = (&domain.hostname, domain.txt_name());
         let pointing = async {

@@ -2,7 +2,7 @@
 
 mod asker;
 mod cache;
-mod deep;
+mod full_check;
 mod resolver;
 mod udp;
 mod wire;
@@ -12,7 +12,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use asker::{Asker, Source};
-pub(crate) use deep::unanswered;
+pub(crate) use full_check::unanswered;
 use hickory_proto::rr::{Name, RData, Record};
 use tenantry_shared::config::Config;
 use tenantry_shared::model::observation::Failure;

@@ -21,8 +21,8 @@ const MAX_REPLY_BYTES: usize = 4096;
 pub struct Sockets([Mutex<Vec<(UdpSocket, Instant)>>; 2]);
 
 impl Sockets {
-    pub async fn exchange(&self, to: SocketAddr, query: &Message, limit: Duration) -> io::Result<Message> {
-        let (packet, end) = (query.to_vec().map_err(io::Error::other)?, Instant::now() + limit);
+    pub async fn exchange(&self, to: SocketAddr, query: &Message, timeout: Duration) -> io::Result<Message> {
+        let (packet, end) = (query.to_vec().map_err(io::Error::other)?, Instant::now() + timeout);
         let idle = &self.0[usize::from(to.is_ipv6())];
         let used = idle.lock().expect("not poisoned").pop();
         let (socket, opened) = match used.filter(|(_, opened)| opened.elapsed() < SOCKET_LIFE) {

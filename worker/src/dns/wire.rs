@@ -18,10 +18,10 @@ use tokio::sync::Semaphore;
 use super::udp::Sockets;
 
 /// Long enough for a few resends across the world, short enough that a fallback fits in a request's wait.
-const QUERY_LIMIT: Duration = Duration::from_millis(1200);
-/// After this many time-outs in a row, routine checks send a server one query per `REST`.
-const STRIKES: u32 = 3;
-const REST: Duration = Duration::from_secs(2);
+const QUERY_TIMEOUT: Duration = Duration::from_millis(1200);
+/// After this many time-outs in a row, routine checks send a server one query per `BACKOFF`.
+const TIMEOUTS_BEFORE_BACKOFF: u32 = 3;
+const BACKOFF: Duration = Duration::from_secs(2);
 const MAX_SERVERS: usize = 10_000;
 
 /// Each lane has its own slots at each server, so that none can crowd out another.
@@ -73,10 +73,10 @@ impl Wire {
         let server = self.server(to);
         let slot = server.lanes[lane as usize].acquire();
         let _slot = match lane {
-            Lane::Fallback => tokio::time::timeout(QUERY_LIMIT, slot).await.map_err(|_| "is too busy")?,
+            Lane::Fallback => tokio::time::timeout(QUERY_TIMEOUT, slot).await.map_err(|_| "is too busy")?,
             _ => slot.await,
         };
-        if style == Style::Direct && lane != Lane::Urgent && server.is_resting() {
+        if style == Style::Direct && lane != Lane::Urgent && server.is_backing_off() {
             return Err("did not answer".into());
         }
         let reply = metrics::outside("dns", self.exchange(to, request)).await;
@@ -85,14 +85,15 @@ impl Wire {
     }
 
     async fn exchange(&self, to: SocketAddr, request: DnsRequest) -> Result<Message, NetError> {
-        let reply = Box::pin(self.sockets.exchange(to, &request, QUERY_LIMIT)).await?;
+        let reply = Box::pin(self.sockets.exchange(to, &request, QUERY_TIMEOUT)).await?;
         if !reply.metadata.truncation {
             return Ok(reply);
         }
         Box::pin(async move {
             // The connection's task lives as long as this runtime handle.
             let runtime = TokioRuntimeProvider::new();
-            let connection = TcpClientStream::exchange(to, None, QUERY_LIMIT, None, runtime.clone()).await?;
+            let connection =
+                TcpClientStream::exchange(to, None, QUERY_TIMEOUT, None, runtime.clone()).await?;
             Ok(connection.send(request).next().await.ok_or(NetError::Timeout)??.into_message())
         })
         .await
@@ -112,13 +113,13 @@ impl Wire {
 }
 
 impl Server {
-    fn is_resting(&self) -> bool {
+    fn is_backing_off(&self) -> bool {
         let mut silence = self.silence.lock().expect("not poisoned");
-        let resting = silence.0 >= STRIKES && silence.1.elapsed() < REST;
-        if !resting {
+        let backing_off = silence.0 >= TIMEOUTS_BEFORE_BACKOFF && silence.1.elapsed() < BACKOFF;
+        if !backing_off {
             silence.1 = Instant::now();
         }
-        resting
+        backing_off
     }
 
     fn note(&self, answered: bool) {

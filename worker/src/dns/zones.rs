@@ -18,7 +18,7 @@ use super::{Dns, Lane, data_at, nameservers_in, text_of};
 const MAX_SERVERS: usize = 8;
 const HEAD_START: Duration = Duration::from_millis(200);
 /// The registry is a second opinion, and not worth a long wait.
-const REGISTRY_LIMIT: Duration = Duration::from_millis(700);
+const REGISTRY_TIMEOUT: Duration = Duration::from_millis(700);
 
 #[derive(Debug)]
 pub struct Zone {
@@ -112,7 +112,7 @@ impl Dns {
                 .filter(|zone| zone.name == top && !zone.servers.is_empty())
                 .map(Ok)
         };
-        tokio::time::timeout(REGISTRY_LIMIT, ask).await.ok()?
+        tokio::time::timeout(REGISTRY_TIMEOUT, ask).await.ok()?
     }
 
     /// Gets an authoritative answer or a referral, from `only` or else from whichever server gives one.

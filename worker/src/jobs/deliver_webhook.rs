@@ -20,7 +20,7 @@ use crate::net::{self, Target};
 use crate::retry::retry_write;
 
 /// For the reply's status. It leaves the attempt time to store the outcome.
-const CALL_LIMIT: Duration = Duration::from_secs(15);
+const CALL_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
@@ -32,7 +32,7 @@ pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
     let secret = app.keys.open(&Webhook::secret_place(webhook.id), &webhook.secret)?;
     let posting = post(worker, &url, signed_request(&url, delivery, &secret, Timestamp::now())?);
     let timed =
-        async { tokio::time::timeout(CALL_LIMIT, posting).await.map_err(|_| "it did not answer in time")? };
+        async { tokio::time::timeout(CALL_TIMEOUT, posting).await.map_err(|_| "it did not answer in time")? };
     let outcome = outcome_of(metrics::outside("webhook", timed).await, Timestamp::now());
     if outcome == Outcome::Done {
         retry_write(|| async { webhooks::mark_delivered(&mut app.db.conn(), id, Timestamp::now()).await })

@@ -13,7 +13,7 @@ use tenantry_shared::store::mails;
 use tenantry_shared::{App, Error, Result, Timestamp, secrets};
 
 use crate::Worker;
-use crate::mail::{Refusal, compose};
+use crate::mail::{SmtpError, compose};
 use crate::retry::retry_write;
 
 pub async fn run(worker: &Worker, id: MailId) -> Result<Outcome> {
@@ -29,8 +29,8 @@ pub async fn run(worker: &Worker, id: MailId) -> Result<Outcome> {
     match &worker.smtp {
         None => write_file(app, id, &message).await?,
         Some(smtp) => {
-            if let Err(refusal) = smtp.send(&message).await {
-                return refused(app, &mail, refusal);
+            if let Err(error) = smtp.send(&message).await {
+                return refused(app, &mail, error);
             }
         }
     }
@@ -38,12 +38,11 @@ pub async fn run(worker: &Worker, id: MailId) -> Result<Outcome> {
     Ok(Outcome::Done)
 }
 
-fn refused(app: &App, mail: &Mail, refusal: Refusal) -> Result<Outcome> {
+fn refused(app: &App, mail: &Mail, error: SmtpError) -> Result<Outcome> {
     // A spam filter may quote the link that it disliked.
     let token = mail.token.as_ref().map(|token| app.keys.open(&mail.token_place(), token)).transpose()?;
-    let reason =
-        token.map_or(refusal.reason.clone(), |token| refusal.reason.replace(token.expose_secret(), "…"));
-    Ok(if refusal.is_final { Outcome::Fail(reason) } else { Outcome::retry(reason) })
+    let reason = token.map_or(error.reason.clone(), |token| error.reason.replace(token.expose_secret(), "…"));
+    Ok(if error.is_permanent { Outcome::Fail(reason) } else { Outcome::retry(reason) })
 }
 
 async fn write_file(app: &App, id: MailId, message: &Message) -> Result<()> {

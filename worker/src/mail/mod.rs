@@ -5,4 +5,4 @@ mod letters;
 mod smtp;
 
 pub use compose::compose;
-pub use smtp::{Refusal, Smtp};
+pub use smtp::{Smtp, SmtpError};

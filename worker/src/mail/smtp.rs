@@ -15,17 +15,17 @@ use url::Url;
 
 use crate::tls::Trust;
 
-const CONNECT_LIMIT: Duration = Duration::from_secs(6);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(6);
 /// For a connection from the pool to show that it is alive.
-const TEST_LIMIT: Duration = Duration::from_secs(1);
+const LIVENESS_TIMEOUT: Duration = Duration::from_secs(1);
 /// Servers drop idle clients after a minute or more.
 const KEEP_IDLE: Duration = Duration::from_secs(45);
 /// "Authentication required" and its kin are about us, whichever command they answer.
 const ABOUT_LOGIN: [u16; 4] = [530, 534, 535, 538];
 
-pub struct Refusal {
+pub struct SmtpError {
     pub reason: String,
-    pub is_final: bool,
+    pub is_permanent: bool,
 }
 
 pub struct Smtp {
@@ -45,47 +45,47 @@ impl Smtp {
         Ok(Self { url, host, tls: tls.build().map_err(Error::internal)?, idle: Mutex::default() })
     }
 
-    pub async fn send(&self, message: &Message) -> Result<(), Refusal> {
+    pub async fn send(&self, message: &Message) -> Result<(), SmtpError> {
         let transaction = async {
             let mut connection = self.connection().await?;
             let (from, to) = (message.envelope().from().cloned(), message.envelope().to());
             let international = to.iter().any(|address| !address.user().is_ascii());
             if international && !connection.server_info().supports_feature(Extension::SmtpUtfEight) {
-                return Err(Refusal {
+                return Err(SmtpError {
                     reason: "the mail server does not take international addresses".into(),
-                    is_final: true,
+                    is_permanent: true,
                 });
             }
             let options = international.then_some(MailParameter::SmtpUtfEight).into_iter().collect();
             connection
                 .command(Mail::new(from, options))
                 .await
-                .map_err(|e| self.refusal("the sender", e, false))?;
+                .map_err(|e| self.describe("the sender", e, false))?;
             for address in to {
                 connection
                     .command(Rcpt::new(address.clone(), Vec::new()))
                     .await
-                    .map_err(|e| self.refusal("the recipient", e, true))?;
+                    .map_err(|e| self.describe("the recipient", e, true))?;
             }
-            connection.command(Data).await.map_err(|e| self.refusal("the message", e, true))?;
+            connection.command(Data).await.map_err(|e| self.describe("the message", e, true))?;
             connection
                 .message(&message.formatted())
                 .await
-                .map_err(|e| self.refusal("the message", e, true))?;
+                .map_err(|e| self.describe("the message", e, true))?;
             self.idle.lock().expect("not poisoned").push((Instant::now(), connection));
             Ok(())
         };
         metrics::outside("smtp", transaction).await
     }
 
-    async fn connection(&self) -> Result<AsyncSmtpConnection, Refusal> {
+    async fn connection(&self) -> Result<AsyncSmtpConnection, SmtpError> {
         let pooled = {
             let mut idle = self.idle.lock().expect("not poisoned");
             idle.retain(|(since, _)| since.elapsed() < KEEP_IDLE);
             idle.pop()
         };
         if let Some((_, mut connection)) = pooled
-            && tokio::time::timeout(TEST_LIMIT, connection.test_connected()).await == Ok(true)
+            && tokio::time::timeout(LIVENESS_TIMEOUT, connection.test_connected()).await == Ok(true)
         {
             return Ok(connection);
         }
@@ -93,8 +93,8 @@ impl Smtp {
     }
 
     /// Connects, starts TLS and logs in, as the URL says.
-    pub async fn connect(&self) -> Result<AsyncSmtpConnection, Refusal> {
-        let passing = |reason: &str| Refusal { reason: reason.into(), is_final: false };
+    pub async fn connect(&self) -> Result<AsyncSmtpConnection, SmtpError> {
+        let transient = |reason: &str| SmtpError { reason: reason.into(), is_permanent: false };
         let (implicit, starttls) = (self.url.scheme() == "smtps", self.url.query());
         let port = self.url.port().unwrap_or(if implicit {
             465
@@ -112,30 +112,35 @@ impl Smtp {
             let connected =
                 AsyncSmtpConnection::connect_tokio1((self.host.as_str(), port), None, &hello, tls, None)
                     .await;
-            let mut connection = connected.map_err(|e| self.refusal("the connection", e, false))?;
+            let mut connection = connected.map_err(|e| self.describe("the connection", e, false))?;
             if !implicit && starttls.is_some() && connection.can_starttls() {
                 connection
                     .starttls(self.tls.clone(), &hello)
                     .await
-                    .map_err(|e| self.refusal("STARTTLS", e, false))?;
+                    .map_err(|e| self.describe("STARTTLS", e, false))?;
             } else if !implicit && starttls == Some("tls=required") {
-                return Err(passing("the mail server does not offer STARTTLS"));
+                return Err(transient("the mail server does not offer STARTTLS"));
             }
             if let Some(password) = self.url.password() {
                 let credentials = Credentials::new(decoded(self.url.username()), decoded(password));
                 connection
                     .auth(DEFAULT_MECHANISMS, &credentials)
                     .await
-                    .map_err(|e| self.refusal("our login", e, false))?;
+                    .map_err(|e| self.describe("our login", e, false))?;
             }
             Ok(connection)
         };
-        tokio::time::timeout(CONNECT_LIMIT, steps)
+        tokio::time::timeout(CONNECT_TIMEOUT, steps)
             .await
-            .map_err(|_| passing("the mail server did not answer in time"))?
+            .map_err(|_| transient("the mail server did not answer in time"))?
     }
 
-    fn refusal(&self, what: &str, error: lettre::transport::smtp::Error, can_be_final: bool) -> Refusal {
+    fn describe(
+        &self,
+        what: &str,
+        error: lettre::transport::smtp::Error,
+        can_be_permanent: bool,
+    ) -> SmtpError {
         let (code, said) =
             (error.status().map(u16::from), tenantry_shared::model::wording::root_cause(&error));
         let said = self
@@ -143,8 +148,8 @@ impl Smtp {
             .password()
             .filter(|p| !p.is_empty())
             .map_or(said.clone(), |password| said.replace(&decoded(password), "…"));
-        Refusal {
-            is_final: can_be_final
+        SmtpError {
+            is_permanent: can_be_permanent
                 && error.is_permanent()
                 && code.is_some_and(|code| !ABOUT_LOGIN.contains(&code)),
             reason: match code {

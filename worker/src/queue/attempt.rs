@@ -1,10 +1,10 @@
-//! One delivery from the queue: claim the task, run its job within a time limit, store the outcome.
+//! One message from the queue: claim the task, run its job with a timeout, store the outcome.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use futures::FutureExt;
-use tenantry_shared::jobs::{ATTEMPT_LIMIT, Delivery, Outcome};
+use tenantry_shared::jobs::{ATTEMPT_TIMEOUT, Outcome, QueueMessage};
 use tenantry_shared::model::TaskId;
 use tenantry_shared::model::task::Task;
 use tenantry_shared::store::tasks;
@@ -16,22 +16,22 @@ use crate::{Worker, jobs};
 
 pub async fn receive(worker: Arc<Worker>, payload: Vec<u8>) {
     match serde_json::from_slice(&payload) {
-        Ok(delivery) => deliver(worker, delivery).await,
+        Ok(message) => deliver(worker, message).await,
         Err(cause) => {
-            tracing::warn!(%cause, "a delivery was unreadable; its work returns when the lease ends")
+            tracing::warn!(%cause, "a message was unreadable; its work returns when the lease ends")
         }
     }
 }
 
-pub async fn deliver(worker: Arc<Worker>, delivery: Delivery) {
-    let result = match delivery {
-        Delivery::Task { task } => attempt(&worker, task).await,
-        Delivery::Checks { domains, lease } => {
+pub async fn deliver(worker: Arc<Worker>, message: QueueMessage) {
+    let result = match message {
+        QueueMessage::Task { task } => attempt(&worker, task).await,
+        QueueMessage::Checks { domains, lease } => {
             jobs::domains::check_domains::run(&worker, &domains, lease).await
         }
     };
     if let Err(cause) = result {
-        tracing::warn!(%cause, "a delivery failed; its work returns when the lease ends");
+        tracing::warn!(%cause, "a message failed; its work returns when the lease ends");
     }
 }
 
@@ -60,10 +60,10 @@ async fn run(worker: &Worker, task: &Task) -> Outcome {
     };
     tracing::debug!("job started");
     let guarded = AssertUnwindSafe(jobs::run(worker, &job)).catch_unwind();
-    // The limit comes first, so that a process that was paused past its lease takes no further step.
+    // The timeout comes first, so that a process that was paused past its lease takes no further step.
     let outcome = tokio::select! {
         biased;
-        () = tokio::time::sleep(ATTEMPT_LIMIT) => Outcome::retry(format!("no result within {} seconds", ATTEMPT_LIMIT.as_secs())),
+        () = tokio::time::sleep(ATTEMPT_TIMEOUT) => Outcome::retry(format!("no result within {} seconds", ATTEMPT_TIMEOUT.as_secs())),
         ended = guarded => match ended {
             Ok(result) => result.unwrap_or_else(Outcome::retry),
             Err(_) => Outcome::retry("the job panicked"),

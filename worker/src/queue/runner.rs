@@ -10,7 +10,7 @@ use tenantry_shared::jobs::{HEARTBEAT, MISSED_HEARTBEATS, Queue};
 use tenantry_shared::store::Db;
 
 use super::attempt;
-use super::wakeups::{self, Bell};
+use super::wakeups::{self, FetchWaker};
 use crate::Worker;
 use crate::retry::DATABASE_BACKOFF;
 
@@ -19,9 +19,9 @@ const SLOTS_PER_RUNNER: usize = 4;
 
 /// A draining runner stops polling its own queries, and may so keep SQLite's one writing connection
 /// from the attempts that it waits for. After this it is dropped, and they finish in their own tasks.
-const PARTING: Duration = Duration::from_secs(1);
+const RUNNER_DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
 /// Bounds how long after the database's return a queue is taken again.
-const LONGEST_RESTART_PAUSE: Duration = Duration::from_secs(4);
+const MAX_RESTART_BACKOFF: Duration = Duration::from_secs(4);
 
 /// Starts the runners, and returns the task that wakes them.
 pub fn start(worker: &Arc<Worker>, queues: &[Queue]) -> tokio::task::JoinHandle<()> {
@@ -31,31 +31,31 @@ pub fn start(worker: &Arc<Worker>, queues: &[Queue]) -> tokio::task::JoinHandle<
         Some(host.trim()).filter(|host| !host.is_empty()).unwrap_or("worker"),
         std::process::id()
     );
-    let mut bells = HashMap::<Queue, Vec<Bell>>::new();
+    let mut wakers = HashMap::<Queue, Vec<FetchWaker>>::new();
     for &queue in queues {
         let mut left = match queue {
             Queue::Upkeep => 1,
             _ => worker.app.config.worker_concurrency,
         };
         while left > 0 {
-            let (slots, bell) = (left.min(SLOTS_PER_RUNNER), Bell::default());
+            let (slots, waker) = (left.min(SLOTS_PER_RUNNER), FetchWaker::default());
             left -= slots;
-            bells.entry(queue).or_default().push(bell.clone());
-            worker.tasks.spawn(supervise(worker.clone(), queue, slots, process.clone(), bell));
+            wakers.entry(queue).or_default().push(waker.clone());
+            worker.tasks.spawn(supervise(worker.clone(), queue, slots, process.clone(), waker));
         }
     }
-    tokio::spawn(wakeups::run(worker.clone(), bells))
+    tokio::spawn(wakeups::run(worker.clone(), wakers))
 }
 
 /// An apalis worker exits when its database hiccups, so it is started again, each time under a new name.
-async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: String, bell: Bell) {
+async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: String, waker: FetchWaker) {
     let mut pause = DATABASE_BACKOFF / 4;
     while !worker.stop.is_cancelled() {
         let name = format!("{process}/{queue}/{:08x}", rand::random::<u32>());
         let began = std::time::Instant::now();
-        let mut runner = tokio::spawn(consume(worker.clone(), queue, slots, name, bell.clone()));
+        let mut runner = tokio::spawn(consume(worker.clone(), queue, slots, name, waker.clone()));
         let Some(ended) = worker.stop.run_until_cancelled(&mut runner).await else {
-            tokio::time::timeout(PARTING, &mut runner).await.ok();
+            tokio::time::timeout(RUNNER_DRAIN_TIMEOUT, &mut runner).await.ok();
             return runner.abort();
         };
         if worker.stop.is_cancelled() {
@@ -65,7 +65,7 @@ async fn supervise(worker: Arc<Worker>, queue: Queue, slots: usize, process: Str
         pause = if began.elapsed() > HEARTBEAT {
             DATABASE_BACKOFF / 4
         } else {
-            (pause * 2).min(LONGEST_RESTART_PAUSE)
+            (pause * 2).min(MAX_RESTART_BACKOFF)
         };
         worker.stop.run_until_cancelled(tokio::time::sleep(pause)).await;
     }
@@ -76,7 +76,7 @@ async fn consume(
     queue: Queue,
     slots: usize,
     name: String,
-    bell: Bell,
+    waker: FetchWaker,
 ) -> Result<(), String> {
     let (db, stop) = (worker.app.db.clone(), worker.stop.clone());
     let stopped = async move {
@@ -101,7 +101,7 @@ async fn consume(
                 .heartbeat_interval(HEARTBEAT)
                 .missed_heartbeats(MISSED_HEARTBEATS as usize);
             let storage = $backend::$storage::<Vec<u8>>::new($pool).with_config(config).with_codec(AsBytes);
-            let runner = WorkerBuilder::new(name.as_str()).backend(storage.poll_with_stream(bell));
+            let runner = WorkerBuilder::new(name.as_str()).backend(storage.poll_with_stream(waker));
             runner
                 .concurrency(slots)
                 .build(handle)

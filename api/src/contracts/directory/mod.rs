@@ -11,7 +11,7 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use tenantry_shared::cases;
-use tenantry_shared::rules::reach::Reach;
+use tenantry_shared::rules::admin_scope::AdminScope;
 use utoipa::ToSchema;
 
 use crate::error::ApiError;
@@ -32,13 +32,13 @@ pub fn failure(error: &ApiError) -> Response {
 }
 
 /// What the caller administers.
-struct Administers(Reach);
+struct Administers(AdminScope);
 
 impl FromRequestParts<Api> for Administers {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
         let Auth(caller) = Auth::from_request_parts(parts, api).await?;
-        Ok(Self(cases::accounts::directory::reach(&api.app, &caller).await?))
+        Ok(Self(cases::accounts::directory::admin_scope(&api.app, &caller).await?))
     }
 }

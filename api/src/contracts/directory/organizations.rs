@@ -7,7 +7,7 @@ use tenantry_shared::cases::tenants::units;
 use tenantry_shared::model::member::Unit;
 use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS};
 use tenantry_shared::model::{TenantId, UnitId, text};
-use tenantry_shared::rules::reach::{Rank, Reach};
+use tenantry_shared::rules::admin_scope::{AdminScope, DirectoryRole};
 use tenantry_shared::{Reason, Result, Timestamp, store};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -47,9 +47,9 @@ struct UnitList {
 
 /// List the organizations of the tenants that the caller administers
 #[utoipa::path(get, path = "/admin/organizations", responses((status = 200, body = UnitList)))]
-async fn list(State(api): State<Api>, Administers(reach): Administers) -> Reply<Json<UnitList>> {
-    reach.require(Rank::TenantAdmin)?;
-    let tenants = if reach.platform { vec![None] } else { reach.tenants.into_iter().map(Some).collect() };
+async fn list(State(api): State<Api>, Administers(scope): Administers) -> Reply<Json<UnitList>> {
+    scope.require(DirectoryRole::TenantAdmin)?;
+    let tenants = if scope.platform { vec![None] } else { scope.tenants.into_iter().map(Some).collect() };
     let mut organizations = Vec::new();
     for tenant in tenants {
         organizations.extend(
@@ -85,12 +85,12 @@ fn settings(given: Map<String, Value>) -> Result<Value> {
 #[utoipa::path(post, path = "/admin/organizations", request_body = NewUnit, responses((status = 201, body = UnitSaved)))]
 async fn create(
     State(api): State<Api>,
-    Administers(reach): Administers,
+    Administers(scope): Administers,
     body: Body<NewUnit>,
 ) -> Reply<(StatusCode, Json<UnitSaved>)> {
-    reach.require(Rank::TenantAdmin)?;
+    scope.require(DirectoryRole::TenantAdmin)?;
     let new = body.json().await?;
-    reach.require_over(Rank::TenantAdmin, new.tenant_id, None)?;
+    scope.require_over(DirectoryRole::TenantAdmin, new.tenant_id, None)?;
     let unit = Unit {
         id: UnitId::generate(),
         tenant_id: new.tenant_id,
@@ -103,10 +103,10 @@ async fn create(
     Ok((StatusCode::CREATED, Json(UnitSaved { success: true, organization: unit.into() })))
 }
 
-async fn in_path(api: &Api, reach: &Reach, rank: Rank, ids: &Ids) -> Result<Unit> {
-    reach.require(rank)?;
+async fn in_path(api: &Api, scope: &AdminScope, rank: DirectoryRole, ids: &Ids) -> Result<Unit> {
+    scope.require(rank)?;
     let unit = units::get(&mut api.app.db.conn(), ids.get("orgId", Reason::NotFound)?).await?;
-    reach.require_over(rank, unit.tenant_id, Some(unit.id)).map(|()| unit)
+    scope.require_over(rank, unit.tenant_id, Some(unit.id)).map(|()| unit)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -125,11 +125,11 @@ struct UnitChange {
 #[utoipa::path(put, path = "/admin/organizations/{orgId}", request_body = UnitChange, responses((status = 200, body = UnitSaved)))]
 async fn update(
     State(api): State<Api>,
-    Administers(reach): Administers,
+    Administers(scope): Administers,
     ids: Ids,
     body: Body<UnitChange>,
 ) -> Reply<Json<UnitSaved>> {
-    let (unit, change) = (in_path(&api, &reach, Rank::OrgAdmin, &ids).await?, body.json().await?);
+    let (unit, change) = (in_path(&api, &scope, DirectoryRole::OrgAdmin, &ids).await?, body.json().await?);
     let edit = |unit: &mut Unit| {
         unit.name = text::line("name", change.name.as_ref().unwrap_or(&unit.name), MAX_NAME_CHARS)?;
         unit.parent_id = change.parent_org_id.unwrap_or(unit.parent_id);
@@ -142,9 +142,9 @@ async fn update(
 #[utoipa::path(delete, path = "/admin/organizations/{orgId}", responses((status = 200, body = Acknowledged)))]
 async fn remove(
     State(api): State<Api>,
-    Administers(reach): Administers,
+    Administers(scope): Administers,
     ids: Ids,
 ) -> Reply<Json<Acknowledged>> {
-    units::delete(&api.app, &in_path(&api, &reach, Rank::TenantAdmin, &ids).await?).await?;
+    units::delete(&api.app, &in_path(&api, &scope, DirectoryRole::TenantAdmin, &ids).await?).await?;
     Ok(acknowledged("The organization was deleted."))
 }

@@ -6,7 +6,7 @@ use tenantry_shared::cases::accounts::directory::{self, Entry, NewPerson, Person
 use tenantry_shared::model::tenant::{Change, MAX_NAME_CHARS};
 use tenantry_shared::model::{Email, TenantId, UnitId, UserId, text};
 use tenantry_shared::passwords::NewPassword;
-use tenantry_shared::rules::reach::Rank;
+use tenantry_shared::rules::admin_scope::DirectoryRole;
 use tenantry_shared::{Reason, Timestamp, store};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -31,7 +31,7 @@ struct DirectoryUser {
     id: UserId,
     email: Email,
     name: String,
-    role: Rank,
+    role: DirectoryRole,
     tenant_id: Option<TenantId>,
     organization_id: Option<UnitId>,
     active: bool,
@@ -40,7 +40,8 @@ struct DirectoryUser {
 
 impl From<Entry> for DirectoryUser {
     fn from((user, member): Entry) -> Self {
-        let (role, membership) = (Rank::of(&user, member.as_ref()), member.map(|member| member.membership));
+        let (role, membership) =
+            (DirectoryRole::of(&user, member.as_ref()), member.map(|member| member.membership));
         Self {
             id: user.id,
             email: user.email,
@@ -66,7 +67,7 @@ struct NewUser {
     email: String,
     password: String,
     name: String,
-    role: Rank,
+    role: DirectoryRole,
     /// Optional for a `master_admin`.
     #[serde(default, deserialize_with = "unless_blank")]
     tenant_id: Option<TenantId>,
@@ -78,10 +79,10 @@ struct NewUser {
 #[utoipa::path(post, path = "/auth/signup", request_body = NewUser, responses((status = 201, body = UserSaved)))]
 async fn create(
     State(api): State<Api>,
-    Administers(reach): Administers,
+    Administers(scope): Administers,
     body: Body<NewUser>,
 ) -> Reply<(StatusCode, Json<UserSaved>)> {
-    reach.require(Rank::OrgAdmin)?;
+    scope.require(DirectoryRole::OrgAdmin)?;
     let new = body.json().await?;
     let person = NewPerson {
         email: Email::parse(&new.email)?,
@@ -93,14 +94,14 @@ async fn create(
     };
     // Each sends a mail, so they share the invitations' allowance.
     if let Some(tenant) = new.tenant_id.filter(|tenant| {
-        !reach.platform
-            && reach.tenants.iter().chain(reach.units.iter().map(|own| &own.0)).any(|own| own == tenant)
+        !scope.platform
+            && scope.tenants.iter().chain(scope.units.iter().map(|own| &own.0)).any(|own| own == tenant)
     }) {
         api.count(tenantry_shared::config::Limit::Invitations, tenant).await?;
     }
     Ok((
         StatusCode::CREATED,
-        Json(UserSaved { success: true, user: directory::create(&api.app, &reach, person).await?.into() }),
+        Json(UserSaved { success: true, user: directory::create(&api.app, &scope, person).await?.into() }),
     ))
 }
 
@@ -123,10 +124,10 @@ struct UserList {
 
 /// List the users that the caller administers
 #[utoipa::path(get, path = "/admin/users", responses((status = 200, body = UserList)))]
-async fn list(State(api): State<Api>, Administers(reach): Administers) -> Reply<Json<UserList>> {
-    reach.require(Rank::OrgAdmin)?;
+async fn list(State(api): State<Api>, Administers(scope): Administers) -> Reply<Json<UserList>> {
+    scope.require(DirectoryRole::OrgAdmin)?;
     Ok(Json(UserList {
-        users: directory::list(&api.app, &reach).await?.into_iter().map(Into::into).collect(),
+        users: directory::list(&api.app, &scope).await?.into_iter().map(Into::into).collect(),
     }))
 }
 
@@ -134,7 +135,7 @@ async fn list(State(api): State<Api>, Administers(reach): Administers) -> Reply<
 #[serde(rename_all = "camelCase")]
 struct UserChange {
     name: Option<String>,
-    role: Option<Rank>,
+    role: Option<DirectoryRole>,
     #[serde(default, deserialize_with = "changed")]
     #[schema(value_type = Option<UnitId>)]
     organization_id: Change<UnitId>,
@@ -150,11 +151,11 @@ struct UserChange {
 #[utoipa::path(put, path = "/admin/users/{userId}", request_body = UserChange, responses((status = 200, body = UserSaved)))]
 async fn update(
     State(api): State<Api>,
-    Administers(reach): Administers,
+    Administers(scope): Administers,
     ids: Ids,
     body: Body<UserChange>,
 ) -> Reply<Json<UserSaved>> {
-    reach.require(Rank::OrgAdmin)?;
+    scope.require(DirectoryRole::OrgAdmin)?;
     let (id, wanted) = (ids.get("userId", Reason::UserNotFound)?, body.json().await?);
     let name = wanted.name.map(|name| text::line("name", &name, MAX_NAME_CHARS)).transpose()?;
     let change = PersonChange {
@@ -164,7 +165,7 @@ async fn update(
         active: wanted.active,
         tenant: wanted.tenant_id,
     };
-    Ok(Json(UserSaved { success: true, user: directory::update(&api.app, &reach, id, change).await?.into() }))
+    Ok(Json(UserSaved { success: true, user: directory::update(&api.app, &scope, id, change).await?.into() }))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -182,12 +183,12 @@ struct Within {
 #[utoipa::path(delete, path = "/admin/users/{userId}", params(Within), responses((status = 200, body = Acknowledged)))]
 async fn remove(
     State(api): State<Api>,
-    Administers(reach): Administers,
+    Administers(scope): Administers,
     ids: Ids,
     query: Query<Within>,
 ) -> Reply<Json<Acknowledged>> {
-    reach.require(Rank::OrgAdmin)?;
-    directory::remove(&api.app, &reach, ids.get("userId", Reason::UserNotFound)?, query.parse()?.tenant_id)
+    scope.require(DirectoryRole::OrgAdmin)?;
+    directory::remove(&api.app, &scope, ids.get("userId", Reason::UserNotFound)?, query.parse()?.tenant_id)
         .await?;
     Ok(acknowledged("The user was deleted."))
 }

@@ -75,7 +75,7 @@ impl FromRequestParts<Api> for Store {
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
         let scope = Scope::from_request_parts(parts, api).await?;
         api.count(Limit::TenantApi, scope.allow(Action::EditTenant)?).await?;
-        if !scope.standing.platform_admin {
+        if !scope.access.platform_admin {
             tenantry_shared::rules::tenant_lifecycle::require_running(&scope.tenant)?;
             if scope.tenant.status == TenantStatus::Pending {
                 return Err(Reason::TenantInactive

@@ -117,7 +117,7 @@ async fn steps(api: &Api, bot: &Bot) -> Result<Vec<RegistrationStep>> {
 async fn record(api: &Api, scope: &Scope, bot: Bot) -> Result<BotRecord> {
     let (config, status, registration) =
         (&api.app.config, bot.status(&scope.tenant), steps(api, &bot).await?);
-    let may_claim = status == BotStatus::Pending && scope.standing.may(Action::ManageBots);
+    let may_claim = status == BotStatus::Pending && scope.access.may(Action::ManageBots);
     Ok(BotRecord {
         id: bot.id,
         tenant_id: bot.tenant_id,

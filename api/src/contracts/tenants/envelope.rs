@@ -71,12 +71,13 @@ pub fn removed() -> Data<Removed> {
 pub struct TenantsError {
     success: bool,
     #[schema(inline)]
-    error: Fault,
+    error: ErrorBody,
     status_code: u16,
 }
 
 #[derive(Serialize, ToSchema)]
-struct Fault {
+#[schema(as = Fault)]
+struct ErrorBody {
     code: &'static str,
     message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -91,7 +92,7 @@ pub fn failure(error: &ApiError) -> Response {
         Reason::RateLimited => (error.status(), "RATE_LIMIT_EXCEEDED"),
         _ => (error.status(), error.code()),
     };
-    let error = Fault {
+    let error = ErrorBody {
         code,
         message: error.message.clone(),
         field: error.fields.first().map(|(field, _)| field.clone()),

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::envelope::{Data, Removed, removed};
-use crate::extract::scope::Realm;
+use crate::extract::scope::TenantOrPlatform;
 use crate::extract::{Body, Ids};
 use crate::{Api, Reply, Routes};
 
@@ -46,8 +46,12 @@ struct NewKey {
 
 /// Create an API key
 #[utoipa::path(post, path = "/api-keys", request_body = NewKey, responses((status = 201, body = Data<KeyRecord>)))]
-async fn create(State(api): State<Api>, realm: Realm, body: Body<NewKey>) -> Reply<Data<KeyRecord>> {
-    let (tenant, person) = (realm.allow(Action::ManageKeys)?, realm.caller.user()?);
+async fn create(
+    State(api): State<Api>,
+    owner: TenantOrPlatform,
+    body: Body<NewKey>,
+) -> Reply<Data<KeyRecord>> {
+    let (tenant, person) = (owner.allow(Action::ManageKeys)?, owner.caller.user()?);
     let (key, token) =
         cases::accounts::keys::create(&api.app, tenant, &body.json().await?.name, person).await?;
     Ok(Data::created(KeyRecord { token: Some(token.expose_secret().into()), ..key.into() }))
@@ -55,8 +59,8 @@ async fn create(State(api): State<Api>, realm: Realm, body: Body<NewKey>) -> Rep
 
 /// List API keys
 #[utoipa::path(get, path = "/api-keys", responses((status = 200, body = Data<Vec<KeyRecord>>)))]
-async fn list(State(api): State<Api>, realm: Realm) -> Reply<Data<Vec<KeyRecord>>> {
-    let (tenant, _) = (realm.allow(Action::ManageKeys)?, realm.caller.user()?);
+async fn list(State(api): State<Api>, owner: TenantOrPlatform) -> Reply<Data<Vec<KeyRecord>>> {
+    let (tenant, _) = (owner.allow(Action::ManageKeys)?, owner.caller.user()?);
     Ok(Data::ok(
         store::keys::list(&mut api.app.db.conn(), tenant).await?.into_iter().map(Into::into).collect(),
     ))
@@ -64,8 +68,8 @@ async fn list(State(api): State<Api>, realm: Realm) -> Reply<Data<Vec<KeyRecord>
 
 /// Revoke an API key
 #[utoipa::path(delete, path = "/api-keys/{keyId}", responses((status = 200, body = Data<Removed>)))]
-async fn revoke(State(api): State<Api>, realm: Realm, ids: Ids) -> Reply<Data<Removed>> {
-    let (tenant, _) = (realm.allow(Action::ManageKeys)?, realm.caller.user()?);
+async fn revoke(State(api): State<Api>, owner: TenantOrPlatform, ids: Ids) -> Reply<Data<Removed>> {
+    let (tenant, _) = (owner.allow(Action::ManageKeys)?, owner.caller.user()?);
     cases::accounts::keys::revoke(&api.app, tenant, ids.get("keyId", Reason::NotFound)?).await?;
     Ok(removed())
 }

@@ -15,7 +15,7 @@ use utoipa_axum::routes;
 
 use super::envelope::{Data, Removed, removed};
 use crate::extract::query::Paging;
-use crate::extract::scope::Realm;
+use crate::extract::scope::TenantOrPlatform;
 use crate::extract::{Body, Ids, Query};
 use crate::{Api, Reply, Routes};
 
@@ -57,8 +57,12 @@ struct NewWebhook {
 
 /// Create a webhook
 #[utoipa::path(post, path = "/webhooks", request_body = NewWebhook, responses((status = 201, body = Data<WebhookRecord>)))]
-async fn create(State(api): State<Api>, realm: Realm, body: Body<NewWebhook>) -> Reply<Data<WebhookRecord>> {
-    let (tenant, new) = (realm.allow(Action::ManageWebhooks)?, body.json().await?);
+async fn create(
+    State(api): State<Api>,
+    owner: TenantOrPlatform,
+    body: Body<NewWebhook>,
+) -> Reply<Data<WebhookRecord>> {
+    let (tenant, new) = (owner.allow(Action::ManageWebhooks)?, body.json().await?);
     let (webhook, secret) =
         webhooks::create(&api.app, tenant, &new.url, new.events.unwrap_or_default()).await?;
     Ok(Data::created(WebhookRecord { secret: Some(secret.expose_secret().into()), ..webhook.into() }))
@@ -66,20 +70,20 @@ async fn create(State(api): State<Api>, realm: Realm, body: Body<NewWebhook>) ->
 
 /// List webhooks
 #[utoipa::path(get, path = "/webhooks", responses((status = 200, body = Data<Vec<WebhookRecord>>)))]
-async fn list(State(api): State<Api>, realm: Realm) -> Reply<Data<Vec<WebhookRecord>>> {
-    let found = store::webhooks::list(&mut api.app.db.conn(), realm.allow(Action::ManageWebhooks)?).await?;
+async fn list(State(api): State<Api>, owner: TenantOrPlatform) -> Reply<Data<Vec<WebhookRecord>>> {
+    let found = store::webhooks::list(&mut api.app.db.conn(), owner.allow(Action::ManageWebhooks)?).await?;
     Ok(Data::ok(found.into_iter().map(Into::into).collect()))
 }
 
-async fn in_path(api: &Api, realm: &Realm, ids: &Ids) -> Result<Webhook> {
-    webhooks::get(&api.app, realm.allow(Action::ManageWebhooks)?, ids.get("webhookId", Reason::NotFound)?)
+async fn in_path(api: &Api, owner: &TenantOrPlatform, ids: &Ids) -> Result<Webhook> {
+    webhooks::get(&api.app, owner.allow(Action::ManageWebhooks)?, ids.get("webhookId", Reason::NotFound)?)
         .await
 }
 
 /// Delete a webhook, with its deliveries
 #[utoipa::path(delete, path = "/webhooks/{webhookId}", responses((status = 200, body = Data<Removed>)))]
-async fn remove(State(api): State<Api>, realm: Realm, ids: Ids) -> Reply<Data<Removed>> {
-    webhooks::remove(&api.app, &in_path(&api, &realm, &ids).await?).await?;
+async fn remove(State(api): State<Api>, owner: TenantOrPlatform, ids: Ids) -> Reply<Data<Removed>> {
+    webhooks::remove(&api.app, &in_path(&api, &owner, &ids).await?).await?;
     Ok(removed())
 }
 
@@ -114,11 +118,11 @@ async fn records(api: &Api, deliveries: Vec<WebhookDelivery>) -> Result<Vec<Deli
 #[utoipa::path(get, path = "/webhooks/{webhookId}/deliveries", params(Paging), responses((status = 200, body = Data<Vec<DeliveryRecord>>)))]
 async fn log(
     State(api): State<Api>,
-    realm: Realm,
+    owner: TenantOrPlatform,
     ids: Ids,
     query: Query<Paging>,
 ) -> Reply<Data<Vec<DeliveryRecord>>> {
-    let webhook = in_path(&api, &realm, &ids).await?;
+    let webhook = in_path(&api, &owner, &ids).await?;
     let deliveries =
         store::webhooks::deliveries(&mut api.app.db.conn(), webhook.id, query.parse()?.page(50)?).await?;
     Ok(Data::ok(records(&api, deliveries).await?))
@@ -126,10 +130,10 @@ async fn log(
 
 /// Send a delivery again
 #[utoipa::path(post, path = "/webhooks/{webhookId}/deliveries/{deliveryId}/replay", responses((status = 202, body = Data<DeliveryRecord>)))]
-async fn replay(State(api): State<Api>, realm: Realm, ids: Ids) -> Reply<Data<DeliveryRecord>> {
+async fn replay(State(api): State<Api>, owner: TenantOrPlatform, ids: Ids) -> Reply<Data<DeliveryRecord>> {
     let delivery = webhooks::replay(
         &api.app,
-        &in_path(&api, &realm, &ids).await?,
+        &in_path(&api, &owner, &ids).await?,
         ids.get("deliveryId", Reason::NotFound)?,
     )
     .await?;

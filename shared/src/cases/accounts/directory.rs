@@ -9,40 +9,40 @@ use crate::model::tenant::{Change, Tenant};
 use crate::model::user::{Caller, User};
 use crate::model::{Email, TenantId, UnitId, UserId};
 use crate::passwords::NewPassword;
-use crate::rules::reach::{Rank, Reach, allow};
+use crate::rules::admin_scope::{AdminScope, DirectoryRole, allow};
 use crate::store::{self, Conn, users};
 use crate::{App, Error, Reason, Result, Timestamp};
 
 /// An account, and the membership through which the caller sees it.
 pub type Entry = (User, Option<Member>);
 
-pub async fn reach(app: &App, caller: &Caller) -> Result<Reach> {
+pub async fn admin_scope(app: &App, caller: &Caller) -> Result<AdminScope> {
     let person = caller.user().ok().map(|user| user.id);
-    let mut reach = Reach {
+    let mut scope = AdminScope {
         person,
         platform: caller.is_admin(),
         tenants: Vec::from_iter(caller.key_tenant()),
         units: Vec::new(),
     };
-    let Some(person) = person else { return Ok(reach) };
+    let Some(person) = person else { return Ok(scope) };
     for (member, tenant) in store::members::of_user(&mut app.db.conn(), person).await? {
         let administers =
             member.membership.unit_id.filter(|_| member.membership.active && member.membership.unit_admin);
-        reach.tenants.extend(member.is_owner().then_some(tenant.id));
-        reach.units.extend(administers.map(|unit| (tenant.id, unit)));
+        scope.tenants.extend(member.is_owner().then_some(tenant.id));
+        scope.units.extend(administers.map(|unit| (tenant.id, unit)));
     }
-    Ok(reach)
+    Ok(scope)
 }
 
-pub async fn list(app: &App, reach: &Reach) -> Result<Vec<Entry>> {
+pub async fn list(app: &App, scope: &AdminScope) -> Result<Vec<Entry>> {
     let c = &mut app.db.conn();
-    if reach.platform {
+    if scope.platform {
         return store::members::everyone(c).await;
     }
     let (mut entries, mut seen) = (Vec::new(), std::collections::HashSet::new());
-    for tenant in reach.tenants.iter().chain(reach.units.iter().map(|(tenant, _)| tenant)) {
+    for tenant in scope.tenants.iter().chain(scope.units.iter().map(|(tenant, _)| tenant)) {
         let visible =
-            store::members::of_tenant(c, *tenant).await?.into_iter().filter(|(member, _)| reach.sees(member));
+            store::members::of_tenant(c, *tenant).await?.into_iter().filter(|(member, _)| scope.sees(member));
         entries.extend(
             visible.filter(|(_, user)| seen.insert(user.id)).map(|(member, user)| (user, Some(member))),
         );
@@ -54,21 +54,21 @@ pub struct NewPerson {
     pub email: Email,
     pub password: NewPassword,
     pub name: String,
-    pub rank: Rank,
+    pub rank: DirectoryRole,
     pub tenant: Option<TenantId>,
     pub unit: Option<UnitId>,
 }
 
 /// The password works until the address's owner verifies it, and then they choose their own.
-pub async fn create(app: &App, reach: &Reach, new: NewPerson) -> Result<Entry> {
+pub async fn create(app: &App, scope: &AdminScope, new: NewPerson) -> Result<Entry> {
     // A unit's admin who names no unit means their own.
     let own_unit = |tenant| {
-        reach.units.iter().find(|own| own.0 == tenant && reach.rank_over(tenant, None) == Rank::User)
+        scope.units.iter().find(|own| own.0 == tenant && scope.role_over(tenant, None) == DirectoryRole::User)
     };
     let unit = new.unit.or_else(|| own_unit(new.tenant?).map(|own| own.1));
     match new.tenant {
-        Some(tenant) => reach.require_to_appoint(new.rank, tenant, unit)?,
-        None if new.rank == Rank::MasterAdmin => reach.require(Rank::MasterAdmin)?,
+        Some(tenant) => scope.require_to_appoint(new.rank, tenant, unit)?,
+        None if new.rank == DirectoryRole::MasterAdmin => scope.require(DirectoryRole::MasterAdmin)?,
         None => return Err(Error::invalid("tenantId", "is required")),
     }
     require_unit(Some(new.rank), unit)?;
@@ -80,14 +80,14 @@ pub async fn create(app: &App, reach: &Reach, new: NewPerson) -> Result<Entry> {
     let user = User {
         name: new.name,
         password_hash,
-        is_admin: new.rank == Rank::MasterAdmin,
+        is_admin: new.rank == DirectoryRole::MasterAdmin,
         ..User::new(new.email, Timestamp::now())
     };
     tx.insert(&user).await?;
     let mut member = None;
     if let Some(tenant) = new.tenant {
         let mut tenant = locks::tenant_named_in_body(&mut tx, tenant).await?;
-        let role = if new.rank == Rank::TenantAdmin { Role::Owner } else { Role::Member };
+        let role = if new.rank == DirectoryRole::TenantAdmin { Role::Owner } else { Role::Member };
         let (membership, _) =
             members::add_role(&mut tx, &mut tenant, user.id, role, JoinedVia::Request).await?;
         member = Some(
@@ -100,8 +100,8 @@ pub async fn create(app: &App, reach: &Reach, new: NewPerson) -> Result<Entry> {
     Ok((user, member))
 }
 
-fn require_unit(rank: Option<Rank>, unit: Option<UnitId>) -> Result<()> {
-    if rank == Some(Rank::OrgAdmin) && unit.is_none() {
+fn require_unit(rank: Option<DirectoryRole>, unit: Option<UnitId>) -> Result<()> {
+    if rank == Some(DirectoryRole::OrgAdmin) && unit.is_none() {
         return Err(Error::invalid("organizationId", "is required for an org_admin"));
     }
     Ok(())
@@ -112,7 +112,7 @@ async fn place(
     tx: &mut Conn,
     tenant: &mut Tenant,
     member: Member,
-    rank: Option<Rank>,
+    rank: Option<DirectoryRole>,
     unit: Option<UnitId>,
 ) -> Result<Member> {
     let mut membership = member.membership;
@@ -120,14 +120,14 @@ async fn place(
         return Err(Error::invalid("organizationId", "is not an organization of this tenant"));
     }
     membership.unit_admin =
-        unit.is_some() && rank.map_or(membership.unit_admin, |rank| rank == Rank::OrgAdmin);
+        unit.is_some() && rank.map_or(membership.unit_admin, |rank| rank == DirectoryRole::OrgAdmin);
     membership.unit_id = unit;
     tx.update(&membership).await?;
     match rank {
-        Some(Rank::TenantAdmin) => {
+        Some(DirectoryRole::TenantAdmin) => {
             drop(members::add_role(tx, tenant, membership.user_id, Role::Owner, JoinedVia::Request).await?)
         }
-        Some(Rank::OrgAdmin | Rank::User) if member.roles.contains(&Role::Owner) => {
+        Some(DirectoryRole::OrgAdmin | DirectoryRole::User) if member.roles.contains(&Role::Owner) => {
             members::add_role(tx, tenant, membership.user_id, Role::Member, JoinedVia::Request).await?;
             members::drop_roles(tx, &membership, |role| role == Role::Owner).await?;
         }
@@ -142,7 +142,7 @@ async fn place(
 #[derive(Default)]
 pub struct PersonChange {
     pub name: Option<String>,
-    pub rank: Option<Rank>,
+    pub rank: Option<DirectoryRole>,
     pub unit: Change<UnitId>,
     pub active: Option<bool>,
     /// Which membership, for someone with several. Otherwise the first that the caller sees.
@@ -152,12 +152,12 @@ pub struct PersonChange {
 /// The memberships of `user` that the caller sees, with their tenants locked.
 async fn lock_memberships(
     tx: &mut Conn,
-    reach: &Reach,
+    scope: &AdminScope,
     user: UserId,
     only: Option<TenantId>,
 ) -> Result<Vec<(Member, Tenant)>> {
     let wanted =
-        |(member, tenant): &(Member, Tenant)| reach.sees(member) && only.is_none_or(|only| only == tenant.id);
+        |(member, tenant): &(Member, Tenant)| scope.sees(member) && only.is_none_or(|only| only == tenant.id);
     let mut ids: Vec<_> = store::members::of_user(tx, user)
         .await?
         .into_iter()
@@ -171,41 +171,43 @@ async fn lock_memberships(
     let mut found = store::members::of_user(tx, user).await?;
     found.retain(|entry| wanted(entry) && ids.contains(&entry.1.id));
     found.sort_by_key(|(_, tenant)| {
-        reach
+        scope
             .tenants
             .iter()
             .position(|own| *own == tenant.id)
-            .filter(|_| !reach.platform)
+            .filter(|_| !scope.platform)
             .unwrap_or(usize::MAX)
     });
     allow(
-        reach.platform || !found.is_empty(),
+        scope.platform || !found.is_empty(),
         "You cannot change users outside the tenant or organization that you administer.",
     )?;
     Ok(found)
 }
 
-pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) -> Result<Entry> {
+pub async fn update(app: &App, scope: &AdminScope, id: UserId, change: PersonChange) -> Result<Entry> {
     let mut tx = app.db.begin().await?;
     let mut user = locks::account_by_id(&mut tx, id).await?;
-    let mut memberships = lock_memberships(&mut tx, reach, id, change.tenant).await?.into_iter();
+    let mut memberships = lock_memberships(&mut tx, scope, id, change.tenant).await?.into_iter();
     let found = memberships.next();
     if found.is_none() && change.tenant.is_some() {
         return Err(Error::invalid("tenantId", "names no tenant that this user is in. Invite them instead"));
     }
-    let present = Rank::of(&user, found.as_ref().map(|(member, _)| member));
+    let present = DirectoryRole::of(&user, found.as_ref().map(|(member, _)| member));
     let rank = change.rank.filter(|rank| *rank != present);
-    let own = reach.person == Some(id);
+    let own = scope.person == Some(id);
     allow(!(own && rank.is_some()), "You cannot change your own role.")?;
     allow(!(own && change.active == Some(false)), "You cannot deactivate yourself.")?;
-    if reach.platform {
+    if scope.platform {
         change_account(&mut tx, &mut user, &change, rank).await?;
         for (_, mut other) in memberships {
             members::name_an_acting_owner(&mut tx, &mut other).await?;
         }
     }
     let Some((mut member, mut tenant)) = found else {
-        if change.unit.flatten().is_some() || matches!(rank, Some(Rank::TenantAdmin | Rank::OrgAdmin)) {
+        if change.unit.flatten().is_some()
+            || matches!(rank, Some(DirectoryRole::TenantAdmin | DirectoryRole::OrgAdmin))
+        {
             return Err(Error::invalid(
                 "role",
                 "and organizationId need a membership, and this user has none there",
@@ -214,8 +216,8 @@ pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) 
         return tx.commit().await.map(|()| (user, None));
     };
     let unit = change.unit.unwrap_or(member.membership.unit_id);
-    reach.require_to_change(&member)?;
-    reach.require_to_appoint(rank.unwrap_or(Rank::User), tenant.id, unit)?;
+    scope.require_to_change(&member)?;
+    scope.require_to_appoint(rank.unwrap_or(DirectoryRole::User), tenant.id, unit)?;
     require_unit(change.rank, unit)?;
     if change.active == Some(true) && !member.membership.active {
         plans::require_free_seat(&mut tx, tenant.id, Some(id)).await?;
@@ -223,16 +225,16 @@ pub async fn update(app: &App, reach: &Reach, id: UserId, change: PersonChange) 
     let membership = &mut member.membership;
     // A platform admin's "inactive" goes to the account or, with a tenant named, is applied below.
     membership.active =
-        change.active.filter(|active| *active || !reach.platform).unwrap_or(membership.active);
+        change.active.filter(|active| *active || !scope.platform).unwrap_or(membership.active);
     if change.name.is_some() {
-        membership.name = change.name.filter(|_| !reach.platform);
+        membership.name = change.name.filter(|_| !scope.platform);
     }
     let mut member = place(&mut tx, &mut tenant, member, rank, unit).await?;
-    if !reach.platform && !member.membership.active && tenant.owner_id == Some(id) {
+    if !scope.platform && !member.membership.active && tenant.owner_id == Some(id) {
         return Err(members::last_owner(&tenant));
     }
     // Even for the last owner, since a tenant cannot be deleted while they are active.
-    if reach.platform && change.tenant.is_some() && change.active == Some(false) {
+    if scope.platform && change.tenant.is_some() && change.active == Some(false) {
         member.membership.active = false;
         tx.update(&member.membership).await?;
         members::name_an_acting_owner(&mut tx, &mut tenant).await?;
@@ -245,12 +247,12 @@ async fn change_account(
     tx: &mut Conn,
     user: &mut User,
     change: &PersonChange,
-    rank: Option<Rank>,
+    rank: Option<DirectoryRole>,
 ) -> Result<()> {
     let was_admin = user.is_admin;
     user.name = change.name.clone().unwrap_or(user.name.clone());
     user.active = change.active.filter(|_| change.tenant.is_none()).unwrap_or(user.active);
-    user.is_admin = rank.map_or(user.is_admin, |rank| rank == Rank::MasterAdmin);
+    user.is_admin = rank.map_or(user.is_admin, |rank| rank == DirectoryRole::MasterAdmin);
     tx.update(user).await?;
     if !user.active {
         users::end_sessions(tx, user.id).await?;
@@ -267,16 +269,16 @@ async fn keep_an_admin(tx: &mut Conn) -> Result<()> {
 }
 
 /// A platform admin deletes the account. Anyone else ends one membership, and the account remains.
-pub async fn remove(app: &App, reach: &Reach, id: UserId, tenant: Option<TenantId>) -> Result<()> {
-    if reach.person == Some(id) {
+pub async fn remove(app: &App, scope: &AdminScope, id: UserId, tenant: Option<TenantId>) -> Result<()> {
+    if scope.person == Some(id) {
         return Err(Reason::Conflict.because("You cannot delete yourself."));
     }
     let mut tx = app.db.begin().await?;
     let user = locks::account_by_id(&mut tx, id).await?;
-    let whole_account = reach.platform && tenant.is_none();
-    let found = lock_memberships(&mut tx, reach, id, tenant).await?;
+    let whole_account = scope.platform && tenant.is_none();
+    let found = lock_memberships(&mut tx, scope, id, tenant).await?;
     for (member, mut tenant) in found.into_iter().take(if whole_account { usize::MAX } else { 1 }) {
-        reach.require_to_change(&member)?;
+        scope.require_to_change(&member)?;
         members::drop_roles(&mut tx, &member.membership, |_| true).await?;
         members::keep_an_owner(&mut tx, &mut tenant).await?;
     }

@@ -8,10 +8,10 @@ use crate::cases::common::locks;
 use crate::model::Email;
 use crate::passwords::NewPassword;
 use crate::secrets::{self, Sealed};
-use crate::store::{facts, users};
+use crate::store::{key_value, users};
 use crate::{App, Reason, Result};
 
-const FACT: &str = "setup_token";
+const KEY: &str = "setup_token";
 
 #[derive(Serialize, Deserialize)]
 struct Stored {
@@ -27,20 +27,20 @@ pub async fn token(app: &App) -> Result<Option<SecretString>> {
     if users::first_admin(&mut tx).await?.is_some() {
         return Ok(None);
     }
-    let stored = facts::get::<Stored>(&mut tx, FACT)
+    let stored = key_value::get::<Stored>(&mut tx, KEY)
         .await?
-        .and_then(|stored| app.keys.open(FACT, &stored.token?).ok());
+        .and_then(|stored| app.keys.open(KEY, &stored.token?).ok());
     let token = stored.unwrap_or_else(secrets::new_token);
     let stored =
-        Stored { hash: secrets::hash_token(token.expose_secret()), token: Some(app.keys.seal(FACT, &token)) };
-    facts::set(&mut tx, FACT, &stored).await?;
+        Stored { hash: secrets::hash_token(token.expose_secret()), token: Some(app.keys.seal(KEY, &token)) };
+    key_value::set(&mut tx, KEY, &stored).await?;
     tx.commit().await?;
     Ok(Some(token))
 }
 
 /// Whether `token` is the set-up token, used or not.
 pub async fn is_token(app: &App, token: &str) -> Result<bool> {
-    let stored = facts::get::<Stored>(&mut app.db.conn(), FACT).await?;
+    let stored = key_value::get::<Stored>(&mut app.db.conn(), KEY).await?;
     Ok(stored.is_some_and(|stored| secrets::same(&stored.hash, &secrets::hash_token(token))))
 }
 
@@ -63,9 +63,9 @@ pub async fn create_first_admin(
     let hash = password.hash().await?;
     let mut tx = app.db.begin().await?;
     locks::setup(&mut tx).await?;
-    let unused = facts::get::<Stored>(&mut tx, FACT).await?.filter(|stored| stored.token.is_some());
+    let unused = key_value::get::<Stored>(&mut tx, KEY).await?.filter(|stored| stored.token.is_some());
     let (Some(stored), None) = (unused, users::first_admin(&mut tx).await?) else { return Ok(None) };
-    facts::set(&mut tx, FACT, &Stored { token: None, ..stored }).await?;
+    key_value::set(&mut tx, KEY, &Stored { token: None, ..stored }).await?;
     let admin = sessions::make_admin(app, &mut tx, email, hash).await?;
     let login = sessions::start(app, &mut tx, admin).await?;
     tx.commit().await?;

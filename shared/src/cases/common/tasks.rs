@@ -11,7 +11,7 @@ use crate::store::{Conn, tasks};
 use crate::{App, Error, Reason, Result, Timestamp};
 
 /// How long a request waits for a worker before it gives the "not yet" answer.
-const URGENT_WAIT: Duration = Duration::from_secs(5);
+const URGENT_TIMEOUT: Duration = Duration::from_secs(5);
 /// An idle worker and a nearby nameserver need about this long.
 const FIRST_POLL: Duration = Duration::from_millis(5);
 /// The most that polling adds to the wait.
@@ -20,12 +20,12 @@ const SLOWEST_POLL: Duration = Duration::from_millis(100);
 /// Commits with `job` enqueued, and waits a few seconds for a worker to run it, holding no connection.
 pub(crate) async fn commit_and_await(app: &App, mut tx: Conn, job: Job) -> Result<()> {
     tx.enqueue(job.clone());
-    let tickets = tx.commit_with_tickets().await?;
-    let Some(&(_, ticket)) = tickets.iter().find(|(enqueued, _)| *enqueued == job) else { return Ok(()) };
+    let attempts = tx.commit_returning_attempts().await?;
+    let Some(&(_, attempt)) = attempts.iter().find(|(enqueued, _)| *enqueued == job) else { return Ok(()) };
     let (began, mut pause) = (tokio::time::Instant::now(), FIRST_POLL);
-    while began.elapsed() < URGENT_WAIT {
+    while began.elapsed() < URGENT_TIMEOUT {
         tokio::time::sleep(pause).await;
-        if tasks::has_run(&mut app.db.conn(), ticket).await? {
+        if tasks::has_run(&mut app.db.conn(), attempt).await? {
             break;
         }
         pause = (pause * 3 / 2).min(SLOWEST_POLL);

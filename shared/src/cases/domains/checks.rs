@@ -13,11 +13,11 @@ use crate::store::{Conn, domains};
 use crate::{App, Result, Timestamp};
 
 /// Moves the schedule on after a check that began at `began`.
-pub fn reschedule(app: &App, domain: &mut Domain, began: Timestamp, deep: bool) {
+pub fn reschedule(app: &App, domain: &mut Domain, began: Timestamp, is_full: bool) {
     let next = schedule::next_check(domain, &app.config.domains, began);
     let schedule = &mut domain.schedule;
     (schedule.next_check_at, schedule.due_at, schedule.last_checked_at) = (next, next, Some(began));
-    if deep {
+    if is_full {
         schedule.last_deep_at = Some(began);
     }
 }
@@ -30,7 +30,7 @@ pub async fn holder_of(app: &App, domain: &Domain) -> Result<Option<Domain>> {
     Ok(domains::holder(&mut app.db.conn(), &domain.hostname).await?.map(|(holder, _)| holder))
 }
 
-/// Whether a routine look at a pending claim would leave it as it is, so that no transaction is needed.
+/// Whether a routine check of a pending claim would leave it as it is, so that no transaction is needed.
 pub fn changes_nothing(app: &App, domain: &Domain, seen: &Observation, now: Timestamp) -> bool {
     let mut after = domain.clone();
     lifecycle::dns_checked(
@@ -44,7 +44,7 @@ pub fn changes_nothing(app: &App, domain: &Domain, seen: &Observation, now: Time
 }
 
 /// `checked` is the row as the job read it at `began`. The result is dropped if the claim has ended
-/// or started over since, or if a later look has been stored.
+/// or started over since, or if a later check has been stored.
 pub async fn record_dns(
     app: &App,
     checked: &Domain,

@@ -17,7 +17,7 @@ use crate::{App, Error, Reason, Result, Timestamp};
 
 /// Past this many additions in a second, a tenant's first checks wait for the scheduler's batches.
 const BULK: i64 = 10;
-/// One look at the status counts as watching for this long, and is renewed when half has passed.
+/// One read of the status counts as watching for this long, and is renewed when half has passed.
 const WATCH_SPAN: Duration = Duration::from_mins(1);
 /// One request speeds up at most this many domains.
 pub const MAX_WATCHED: usize = 25;

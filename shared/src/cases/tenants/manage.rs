@@ -12,18 +12,19 @@ use crate::model::policy::PaymentPolicy;
 use crate::model::tenant::{Subdomain, Tenant, TenantStatus};
 use crate::model::user::Caller;
 use crate::model::{DomainId, Slug, TenantId, UserId};
-use crate::rules::access::Standing;
+use crate::rules::access::TenantAccess;
 use crate::rules::tenant_lifecycle;
 use crate::store::{self, Conn};
 use crate::{App, Error, Reason, Result, Timestamp};
 
-/// The tenant, and what `caller` is in it.
-pub async fn standing(app: &App, caller: &Caller, id: TenantId) -> Result<(Tenant, Standing)> {
+/// The tenant, and what `caller` may do in it.
+pub async fn access_of(app: &App, caller: &Caller, id: TenantId) -> Result<(Tenant, TenantAccess)> {
     let user = caller.user().ok().map(|user| user.id);
-    let (tenant, mut roles) =
-        store::members::standing(&mut app.db.conn(), id, user).await?.ok_or_else(lookup::tenant_not_found)?;
+    let (tenant, mut roles) = store::members::access_of(&mut app.db.conn(), id, user)
+        .await?
+        .ok_or_else(lookup::tenant_not_found)?;
     roles.extend((caller.key_tenant() == Some(id)).then_some(Role::Owner));
-    Ok((tenant, Standing { platform_admin: caller.is_admin(), roles }))
+    Ok((tenant, TenantAccess { platform_admin: caller.is_admin(), roles }))
 }
 
 pub async fn create(app: &App, tenant: Tenant, owner: Option<UserId>) -> Result<Tenant> {

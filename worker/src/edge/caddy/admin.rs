@@ -15,7 +15,7 @@ use crate::edge::Access;
 use crate::net::describe;
 
 /// Reading and writing must both fit in one attempt, with time to spare.
-const CALL_LIMIT: Duration = Duration::from_secs(6);
+const CALL_TIMEOUT: Duration = Duration::from_secs(6);
 /// A reload breaks the calls under way, and the admin API is back within this.
 const RELOAD_GAP: Duration = Duration::from_millis(50);
 const HTTP_APP: &str = "/config/apps/http";
@@ -25,7 +25,7 @@ const KEEPS_STREAMS: &str = ":1 {\n\treverse_proxy :2 {\n\t\tstream_close_delay 
 const ORDERING: &str = "Issuer).Issue+";
 
 #[derive(Debug, thiserror::Error)]
-pub enum Trouble {
+pub enum CaddyError {
     #[error("Caddy's admin API cannot be reached (TENANTRY_CADDY_ADMIN_URL): {0}")]
     Unreachable(String),
     #[error("Caddy has no HTTP server named `{0}` (TENANTRY_CADDY_SERVER), or on its HTTPS port")]
@@ -40,7 +40,7 @@ pub enum Trouble {
     Changed,
 }
 
-impl Trouble {
+impl CaddyError {
     /// For the customer, who is spared our internal addresses.
     pub fn problem(&self) -> Problem {
         match self {
@@ -76,12 +76,12 @@ impl<'a> Admin<'a> {
         // Every write restarts the admin server, which would cut a connection that we kept.
         self.http
             .request(method, url)
-            .timeout(CALL_LIMIT)
+            .timeout(CALL_TIMEOUT)
             .header("connection", "close")
             .header("te", "trailers")
     }
 
-    pub async fn routes(&self) -> Result<Snapshot, Trouble> {
+    pub async fn routes(&self) -> Result<Snapshot, CaddyError> {
         let mut answer = send(self.request(Method::GET, HTTP_APP)).await;
         if answer.is_err() {
             tokio::time::sleep(RELOAD_GAP).await;
@@ -94,7 +94,7 @@ impl<'a> Admin<'a> {
         }
         let mut app: Value = serde_json::from_slice(&body).unwrap_or_default();
         let server = find_server(&app, &self.config.server)
-            .ok_or_else(|| Trouble::NoServer(self.config.server.clone()))?;
+            .ok_or_else(|| CaddyError::NoServer(self.config.server.clone()))?;
         let routes = app["servers"][&server]["routes"].take();
         let has_routes_key = routes.is_array();
         Ok(Snapshot {
@@ -107,7 +107,7 @@ impl<'a> Admin<'a> {
 
     /// Whether Caddy is ordering or renewing any certificate, the operator's own included. It has no
     /// API for that, but its profiler shows what it is doing.
-    pub async fn is_ordering(&self) -> Result<bool, Trouble> {
+    pub async fn is_ordering(&self) -> Result<bool, CaddyError> {
         match send(self.request(Method::GET, "/debug/pprof/goroutine?debug=1")).await? {
             (StatusCode::OK, body, _) => Ok(String::from_utf8_lossy(&body).contains(ORDERING)),
             (status, body, _) => Err(refused(status, &body)),
@@ -115,7 +115,7 @@ impl<'a> Admin<'a> {
     }
 
     /// Whether this Caddy can keep WebSockets open across a reload. Asking changes nothing.
-    pub async fn can_keep_streams(&self) -> Result<bool, Trouble> {
+    pub async fn can_keep_streams(&self) -> Result<bool, CaddyError> {
         let request = self.request(Method::POST, "/adapt").header("content-type", "text/caddyfile");
         Ok(send(request.body(KEEPS_STREAMS)).await?.0 == StatusCode::OK)
     }
@@ -127,13 +127,13 @@ impl<'a> Admin<'a> {
     }
 
     /// The whole array in one write. Caddy's per-id calls can hit the wrong route when anyone else writes.
-    pub async fn replace(&self, read: &Snapshot, routes: &[Value]) -> Result<(), Trouble> {
+    pub async fn replace(&self, read: &Snapshot, routes: &[Value]) -> Result<(), CaddyError> {
         let method = if read.has_routes_key { Method::PATCH } else { Method::POST };
         let request =
             self.request(method, &format!("{HTTP_APP}/servers/{}/routes", read.server)).json(routes);
         match send(read.tag.iter().fold(request, |request, tag| request.header(IF_MATCH, tag))).await? {
             (StatusCode::OK, ..) => Ok(()),
-            (StatusCode::PRECONDITION_FAILED, ..) => Err(Trouble::Changed),
+            (StatusCode::PRECONDITION_FAILED, ..) => Err(CaddyError::Changed),
             (status, body, _) => Err(refused(status, &body)),
         }
     }
@@ -155,19 +155,19 @@ fn find_server(app: &Value, name: &str) -> Option<String> {
 /// The tag is a trailer before Caddy 2.8, and a header since.
 async fn send(
     request: reqwest::RequestBuilder,
-) -> Result<(StatusCode, Vec<u8>, Option<HeaderValue>), Trouble> {
+) -> Result<(StatusCode, Vec<u8>, Option<HeaderValue>), CaddyError> {
     let exchange = async {
         let (head, body) = hyper::Response::<reqwest::Body>::from(request.send().await?).into_parts();
         let body = body.collect().await?;
         let tag = head.headers.get(ETAG).or(body.trailers().and_then(|trailers| trailers.get(ETAG))).cloned();
         Ok((head.status, body.to_bytes().to_vec(), tag))
     };
-    metrics::outside("caddy", exchange).await.map_err(|cause| Trouble::Unreachable(describe(cause)))
+    metrics::outside("caddy", exchange).await.map_err(|cause| CaddyError::Unreachable(describe(cause)))
 }
 
-fn refused(status: StatusCode, body: &[u8]) -> Trouble {
+fn refused(status: StatusCode, body: &[u8]) -> CaddyError {
     match excerpt(&String::from_utf8_lossy(body), 300) {
-        said if said.contains("host not allowed") => Trouble::HostRefused,
-        said => Trouble::Refused(status, said),
+        said if said.contains("host not allowed") => CaddyError::HostRefused,
+        said => CaddyError::Refused(status, said),
     }
 }

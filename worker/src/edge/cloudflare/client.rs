@@ -11,7 +11,7 @@ use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::model::wording::excerpt;
-use tenantry_shared::store::gates;
+use tenantry_shared::store::rate_limiter;
 use tenantry_shared::{App, Timestamp, metrics};
 
 use super::custom_hostname::CustomHostname;
@@ -21,14 +21,14 @@ use crate::net::{describe, retry_after};
 const CALLS: &str = "cloudflare_calls";
 const ORDERS: &str = "cloudflare_orders";
 /// Up to three calls must fit in one attempt.
-const CALL_LIMIT: Duration = Duration::from_secs(6);
+const CALL_TIMEOUT: Duration = Duration::from_secs(6);
 const PAGE_SIZE: usize = 50;
 /// Well under the 200 calls a second that one address may make.
 const MAX_BURST: u32 = 50;
-/// How much later than its turn a call may arrive, behind a busy database or a slow connection.
+/// How long after it took its token a call may arrive, behind a busy database or a slow connection.
 const LATENESS: Duration = Duration::from_secs(1);
 /// The wait after a 429 that names none.
-const BLIND_WAIT: Duration = Duration::from_mins(1);
+const DEFAULT_BACKOFF: Duration = Duration::from_mins(1);
 /// A certificate's common name holds 64 characters. A longer name needs Cloudflare's own there.
 const MAX_COMMON_NAME: usize = 64;
 
@@ -56,12 +56,12 @@ impl Priority {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Trouble {
-    /// Our own pacing, not an error.
-    #[error("waiting for our turn at Cloudflare")]
-    Paced(Duration),
-    #[error("our turn at Cloudflare could not be booked: {0}")]
-    Unbooked(#[from] tenantry_shared::Error),
+pub enum CloudflareError {
+    /// By our own limiter. Nothing is wrong.
+    #[error("waiting for our own rate limit on calls to Cloudflare")]
+    RateLimited(Duration),
+    #[error("our rate limit for Cloudflare could not be read: {0}")]
+    LimiterDown(#[from] tenantry_shared::Error),
     #[error("Cloudflare asked us to slow down")]
     Throttled(Duration),
     #[error("Cloudflare could not be reached: {0}")]
@@ -80,10 +80,10 @@ pub enum Trouble {
     NotFound,
 }
 
-impl Trouble {
+impl CloudflareError {
     pub fn outcome(&self) -> Outcome {
         match self {
-            Self::Paced(wait) => Outcome::Wait(wait.mul_f64(1.0 + rand::random::<f64>())),
+            Self::RateLimited(wait) => Outcome::Wait(wait.mul_f64(1.0 + rand::random::<f64>())),
             Self::Throttled(wait) => Outcome::Retry { error: self.to_string(), after: Some(*wait) },
             Self::Rejected(_) => Outcome::Fail(self.to_string()),
             _ => Outcome::retry(self),
@@ -93,7 +93,7 @@ impl Trouble {
     pub fn problem(&self) -> Option<Problem> {
         let message = format!("{}.", self.to_string().trim_end_matches('.'));
         Some(match self {
-            Self::Paced(_) | Self::Unbooked(_) => return None,
+            Self::RateLimited(_) | Self::LimiterDown(_) => return None,
             Self::Unauthorized(_) => Code::EdgeMisconfigured.on_our_side(message),
             Self::Quota(_) => Code::EdgeQuotaExceeded.on_our_side(message),
             Self::Rejected(_) => Code::EdgeRejected.saw(message, "Check the spelling, or use another name."),
@@ -119,21 +119,25 @@ impl<'a> Client<'a> {
         pace(self.config.calls).0
     }
 
-    pub async fn create(&self, name: &str, priority: Priority) -> Result<CustomHostname, Trouble> {
-        self.take_turn(ORDERS, self.config.orders, priority).await?;
+    pub async fn create(&self, name: &str, priority: Priority) -> Result<CustomHostname, CloudflareError> {
+        self.take_token(ORDERS, self.config.orders, priority).await?;
         let body = json!({ "hostname": name, "ssl": ssl(name, "http") });
-        // High, or the order's turn could be spent for nothing.
+        // High, or the order's token could be spent for nothing.
         result(self.send(self.request(Method::POST, "").json(&body), Priority::High).await?)
     }
 
-    pub async fn get(&self, id: &str, priority: Priority) -> Result<Option<CustomHostname>, Trouble> {
+    pub async fn get(&self, id: &str, priority: Priority) -> Result<Option<CustomHostname>, CloudflareError> {
         match self.send(self.request(Method::GET, &format!("/{id}")), priority).await {
-            Err(Trouble::NotFound) => Ok(None),
+            Err(CloudflareError::NotFound) => Ok(None),
             reply => result(reply?),
         }
     }
 
-    pub async fn find(&self, name: &str, priority: Priority) -> Result<Option<CustomHostname>, Trouble> {
+    pub async fn find(
+        &self,
+        name: &str,
+        priority: Priority,
+    ) -> Result<Option<CustomHostname>, CloudflareError> {
         let request =
             self.request(Method::GET, "").query(&[("hostname", name)]).query(&[("per_page", PAGE_SIZE)]);
         let found: Vec<CustomHostname> = result(self.send(request, priority).await?)?;
@@ -141,7 +145,7 @@ impl<'a> Client<'a> {
     }
 
     /// Pages count from 1. Also tells whether more may follow.
-    pub async fn page(&self, number: u32) -> Result<(Vec<CustomHostname>, bool), Trouble> {
+    pub async fn page(&self, number: u32) -> Result<(Vec<CustomHostname>, bool), CloudflareError> {
         let request =
             self.request(Method::GET, "").query(&[("page", number as usize), ("per_page", PAGE_SIZE)]);
         let page: Vec<_> = result(self.send(request, Priority::High).await?)?;
@@ -151,8 +155,8 @@ impl<'a> Client<'a> {
 
     /// One call that skips the rate limiter, so that it needs no database.
     pub async fn try_access(&self) -> Access {
-        let fix = |error: &Trouble| match error {
-            Trouble::Unauthorized(_) => {
+        let fix = |error: &CloudflareError| match error {
+            CloudflareError::Unauthorized(_) => {
                 "The token needs the permission SSL and Certificates: Edit on that zone."
             }
             _ => "Check that this machine reaches TENANTRY_CLOUDFLARE_API_URL, and try again.",
@@ -162,8 +166,8 @@ impl<'a> Client<'a> {
         Ok("Cloudflare accepts the token for the zone".into())
     }
 
-    pub async fn revive(&self, found: &CustomHostname) -> Result<CustomHostname, Trouble> {
-        self.take_turn(ORDERS, self.config.orders, Priority::High).await?;
+    pub async fn revive(&self, found: &CustomHostname) -> Result<CustomHostname, CloudflareError> {
+        self.take_token(ORDERS, self.config.orders, Priority::High).await?;
         let method = found.ssl.as_ref().and_then(|ssl| ssl.method.as_deref()).unwrap_or("http");
         let request = self.request(Method::PATCH, &format!("/{}", found.id));
         result(
@@ -171,39 +175,41 @@ impl<'a> Client<'a> {
         )
     }
 
-    pub async fn delete(&self, id: &str) -> Result<(), Trouble> {
+    pub async fn delete(&self, id: &str) -> Result<(), CloudflareError> {
         match self.send(self.request(Method::DELETE, &format!("/{id}")), Priority::High).await {
-            Ok(_) | Err(Trouble::NotFound) => Ok(()),
-            Err(trouble) => Err(trouble),
+            Ok(_) | Err(CloudflareError::NotFound) => Ok(()),
+            Err(error) => Err(error),
         }
     }
 
     fn request(&self, method: Method, below: &str) -> RequestBuilder {
         let url = format!("{}/zones/{}/custom_hostnames{below}", self.config.api_url, self.config.zone_id);
-        self.http.request(method, url).bearer_auth(self.config.token.expose_secret()).timeout(CALL_LIMIT)
+        self.http.request(method, url).bearer_auth(self.config.token.expose_secret()).timeout(CALL_TIMEOUT)
     }
 
-    async fn take_turn(&self, gate: &str, rate: Rate, priority: Priority) -> Result<(), Trouble> {
+    async fn take_token(&self, bucket: &str, rate: Rate, priority: Priority) -> Result<(), CloudflareError> {
         let (spacing, burst) = pace(rate);
         let burst = if priority == Priority::High { burst } else { (burst * 2 / 3).max(1) };
-        let turn = gates::pass(&mut self.app.db.conn(), gate, spacing, burst, Timestamp::now()).await?;
-        turn.map_err(Trouble::Paced)
+        let token =
+            rate_limiter::take_token(&mut self.app.db.conn(), bucket, spacing, burst, Timestamp::now())
+                .await?;
+        token.map_err(CloudflareError::RateLimited)
     }
 
-    async fn send(&self, request: RequestBuilder, priority: Priority) -> Result<Value, Trouble> {
-        self.take_turn(CALLS, self.config.calls, priority).await?;
+    async fn send(&self, request: RequestBuilder, priority: Priority) -> Result<Value, CloudflareError> {
+        self.take_token(CALLS, self.config.calls, priority).await?;
         let reply = metrics::outside("cloudflare", self.exchange(request)).await;
-        if let Err(Trouble::Throttled(wait)) = &reply {
+        if let Err(CloudflareError::Throttled(wait)) = &reply {
             // For every worker: calls during a lockout only prolong it.
-            gates::close(&mut self.app.db.conn(), CALLS, Timestamp::now() + *wait).await.ok();
+            rate_limiter::block_until(&mut self.app.db.conn(), CALLS, Timestamp::now() + *wait).await.ok();
         }
         reply
     }
 
-    async fn exchange(&self, request: RequestBuilder) -> Result<Value, Trouble> {
-        let response = request.send().await.map_err(|cause| Trouble::Unavailable(describe(cause)))?;
+    async fn exchange(&self, request: RequestBuilder) -> Result<Value, CloudflareError> {
+        let response = request.send().await.map_err(|cause| CloudflareError::Unavailable(describe(cause)))?;
         let (status, wait) = (response.status(), retry_after(response.headers(), Timestamp::now()));
-        let body = response.bytes().await.map_err(|cause| Trouble::Unavailable(describe(cause)))?;
+        let body = response.bytes().await.map_err(|cause| CloudflareError::Unavailable(describe(cause)))?;
         let body: Value = serde_json::from_slice(&body).unwrap_or_default();
         // A deletion is answered with a bare id, without the envelope.
         if status.is_success() && body["success"] != false {
@@ -215,17 +221,17 @@ impl<'a> Client<'a> {
         let said = format!("{} (HTTP {}, code {code})", excerpt(&message, 200), status.as_u16());
         Err(match (status, code) {
             (StatusCode::TOO_MANY_REQUESTS, _) | (_, code::THROTTLED) => {
-                Trouble::Throttled(wait.unwrap_or(BLIND_WAIT))
+                CloudflareError::Throttled(wait.unwrap_or(DEFAULT_BACKOFF))
             }
-            (_, code::DUPLICATE) => Trouble::Duplicate,
-            (_, code::NO_SUCH_HOSTNAME) => Trouble::NotFound,
-            _ if code::QUOTA.contains(&code) => Trouble::Quota(said),
+            (_, code::DUPLICATE) => CloudflareError::Duplicate,
+            (_, code::NO_SUCH_HOSTNAME) => CloudflareError::NotFound,
+            _ if code::QUOTA.contains(&code) => CloudflareError::Quota(said),
             (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN | StatusCode::NOT_FOUND, _) => {
-                Trouble::Unauthorized(said)
+                CloudflareError::Unauthorized(said)
             }
-            _ if code::CREDENTIALS.contains(&code) => Trouble::Unauthorized(said),
-            (StatusCode::BAD_REQUEST | StatusCode::CONFLICT, _) => Trouble::Rejected(said),
-            _ => Trouble::Unavailable(said),
+            _ if code::CREDENTIALS.contains(&code) => CloudflareError::Unauthorized(said),
+            (StatusCode::BAD_REQUEST | StatusCode::CONFLICT, _) => CloudflareError::Rejected(said),
+            _ => CloudflareError::Unavailable(said),
         })
     }
 }
@@ -245,13 +251,13 @@ fn ssl(name: &str, method: &str) -> Value {
     ssl
 }
 
-fn result<T: DeserializeOwned>(mut body: Value) -> Result<T, Trouble> {
+fn result<T: DeserializeOwned>(mut body: Value) -> Result<T, CloudflareError> {
     let result = body
         .get_mut("result")
         .map(Value::take)
-        .ok_or_else(|| Trouble::Unavailable("its reply had no result".into()))?;
+        .ok_or_else(|| CloudflareError::Unavailable("its reply had no result".into()))?;
     serde_json::from_value(result)
-        .map_err(|cause| Trouble::Unavailable(format!("its reply was unreadable: {cause}")))
+        .map_err(|cause| CloudflareError::Unavailable(format!("its reply was unreadable: {cause}")))
 }
 
 #[cfg(test)]
@@ -270,8 +276,8 @@ mod tests {
 
     #[test]
     fn a_database_failure_is_retried_and_is_not_blamed_on_cloudflare() {
-        let trouble = Trouble::from(tenantry_shared::Error::internal("disk full"));
-        assert!(matches!(trouble.outcome(), Outcome::Retry { error, .. } if error.contains("disk full")));
-        assert_eq!(trouble.problem(), None);
+        let error = CloudflareError::from(tenantry_shared::Error::internal("disk full"));
+        assert!(matches!(error.outcome(), Outcome::Retry { error, .. } if error.contains("disk full")));
+        assert_eq!(error.problem(), None);
     }
 }

@@ -23,7 +23,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let info = match session.webhook().await {
         Ok(_) if !app.config.telegram.webhooks => return Ok(Outcome::Wait(interval)),
         Ok(info) => info,
-        Err(trouble) => return trouble.settle(app, &bot).await,
+        Err(error) => return error.record(app, &bot).await,
     };
     let problem = match judge(&info, id, &super::webhook_url(app, id)?, interval, now) {
         Verdict::Working => None,

@@ -11,10 +11,10 @@ use tenantry_shared::model::task::TaskState;
 use tenantry_shared::store::{bots, tasks};
 
 use crate::Worker;
-use crate::telegram::Trouble;
+use crate::telegram::TelegramError;
 
-/// Between looks at whether the job that sets the webhook has ended.
-const TURN: Duration = Duration::from_millis(500);
+/// How often to check whether the job that sets the webhook has ended.
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
@@ -24,7 +24,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         .await?
         .is_some_and(|task| task.state != TaskState::Waiting)
     {
-        return Ok(Outcome::Wait(TURN));
+        return Ok(Outcome::Wait(POLL_INTERVAL));
     }
     match delete(worker, id, &removal.open_tokens(&app.keys)?).await {
         Ok(false) => {}
@@ -38,16 +38,16 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
                 steps::set_webhook_again(app, successor).await?;
             }
         }
-        Err(trouble) => return Ok(trouble.outcome()),
+        Err(error) => return Ok(error.outcome()),
     }
     c.delete(&removal).await.map(|()| Outcome::Done)
 }
 
 /// With the first token that Telegram takes. Returns whether it deleted a webhook.
-async fn delete(worker: &Worker, id: BotId, tokens: &[secrecy::SecretString]) -> Result<bool, Trouble> {
+async fn delete(worker: &Worker, id: BotId, tokens: &[secrecy::SecretString]) -> Result<bool, TelegramError> {
     for token in tokens {
         match worker.telegram.with_token(token).delete_own_webhook(id).await {
-            Err(Trouble::BadToken) => {}
+            Err(TelegramError::BadToken) => {}
             other => return other,
         }
     }

@@ -9,7 +9,7 @@ use tenantry_shared::rules::bot_lifecycle::HELD_ELSEWHERE;
 use tenantry_shared::store::bots;
 
 use crate::Worker;
-use crate::telegram::Trouble;
+use crate::telegram::TelegramError;
 
 pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
@@ -21,8 +21,10 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     };
     let username = match session.username().await {
         Ok(username) => username,
-        Err(Trouble::BadToken) if bot.next_token.is_some() => return keep_earlier_token(worker, &bot).await,
-        Err(trouble) => return trouble.settle(app, &bot).await,
+        Err(TelegramError::BadToken) if bot.next_token.is_some() => {
+            return keep_earlier_token(worker, &bot).await;
+        }
+        Err(error) => return error.record(app, &bot).await,
     };
     // A bot has one valid token at a time, so another tenant's should by now be dead.
     let holder = bots::registrations(c, &bot.telegram_id)
@@ -31,8 +33,8 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         .find(|other| other.id != id && other.identified_at.is_some());
     if let Some(holder) = &holder {
         match worker.telegram.session(app, holder)?.username().await {
-            Err(Trouble::BadToken) => {}
-            Err(trouble) => return Ok(trouble.outcome()),
+            Err(TelegramError::BadToken) => {}
+            Err(error) => return Ok(error.outcome()),
             Ok(_) => {
                 return steps::rejected(app, &bot, HELD_ELSEWHERE).await.map(|()| Outcome::Done);
             }
@@ -45,7 +47,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
 async fn keep_earlier_token(worker: &Worker, bot: &Bot) -> Result<Outcome> {
     steps::replacement_rejected(&worker.app, bot).await?;
     match worker.telegram.session(&worker.app, bot)?.username().await {
-        Err(Trouble::BadToken) => Trouble::BadToken.settle(&worker.app, bot).await,
+        Err(TelegramError::BadToken) => TelegramError::BadToken.record(&worker.app, bot).await,
         _ => Ok(Outcome::Done),
     }
 }

@@ -10,12 +10,12 @@ use tenantry_shared::model::bot::Bot;
 use tenantry_shared::{Result, Timestamp};
 
 use crate::Worker;
-use crate::telegram::{Hook, POLL_SECONDS, Session, Trouble};
+use crate::telegram::{Hook, POLL_SECONDS, Session, TelegramError};
 
-/// Between looks at a bot whose updates go to somebody else's webhook.
-const BLOCKED_REST: Duration = Duration::from_secs(15);
-/// In case a server answers a poll at once.
-const REST: Duration = Duration::from_millis(200);
+/// How often to ask about a bot whose updates go to somebody else's webhook.
+const BLOCKED_BACKOFF: Duration = Duration::from_secs(15);
+/// Between polls, in case a server answers a poll at once.
+const POLL_GAP: Duration = Duration::from_millis(200);
 
 pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let app = &worker.app;
@@ -30,9 +30,9 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
             let problem = format!(
                 "This bot's updates go to a webhook at {host}, which we leave alone. Remove it there to claim the bot here."
             );
-            return steps::report(app, &bot, Some(problem)).await.map(|()| Outcome::Wait(BLOCKED_REST));
+            return steps::report(app, &bot, Some(problem)).await.map(|()| Outcome::Wait(BLOCKED_BACKOFF));
         }
-        Err(trouble) => return trouble.settle(app, &bot).await,
+        Err(error) => return error.record(app, &bot).await,
     };
     steps::report(app, &bot, None).await?;
     for update in &updates {
@@ -42,7 +42,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     if let Some(last) = updates.iter().filter_map(|update| update["update_id"].as_i64()).max() {
         session.updates(Some(last.saturating_add(1)), 0).await.ok();
     }
-    Ok(Outcome::Wait(REST))
+    Ok(Outcome::Wait(POLL_GAP))
 }
 
 enum Polled {
@@ -51,7 +51,7 @@ enum Polled {
     BlockedBy(String),
 }
 
-async fn poll(worker: &Worker, session: &Session, id: BotId) -> Result<Polled, Trouble> {
+async fn poll(worker: &Worker, session: &Session, id: BotId) -> Result<Polled, TelegramError> {
     match Hook::of(&session.webhook().await?, id) {
         Hook::Foreign(host) => return Ok(Polled::BlockedBy(host)),
         Hook::Ours => drop(session.call(session.requests().delete_webhook()).await?),

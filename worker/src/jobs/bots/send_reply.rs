@@ -19,10 +19,10 @@ pub async fn run(worker: &Worker, id: BotReplyId) -> Result<Outcome> {
     };
     let Some((bot, session)) = super::working(worker, reply.bot_id).await? else { return Ok(Outcome::Done) };
     let Some(tenant) = c.get::<Tenant>(bot.tenant_id).await? else { return Ok(Outcome::Done) };
-    if let Err(trouble) =
+    if let Err(error) =
         session.call(session.requests().send_message(ChatId(reply.chat_id), words(reply.kind, &tenant))).await
     {
-        return trouble.settle(app, &bot).await;
+        return error.record(app, &bot).await;
     }
     let sent = BotReply { sent_at: Some(Timestamp::now()), ..reply };
     retry_write(|| async { app.db.conn().update(&sent).await }).await?;

@@ -24,6 +24,6 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     };
     match session.call(session.requests().set_chat_menu_button().menu_button(button)).await {
         Ok(_) => steps::step_done(app, &bot, Step::Menu).await.map(|()| Outcome::Done),
-        Err(trouble) => trouble.settle(app, &bot).await,
+        Err(error) => error.record(app, &bot).await,
     }
 }

@@ -29,6 +29,6 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     }
     match result {
         Ok(_) => steps::step_done(app, &bot, Step::Webhook).await.map(|()| Outcome::Done),
-        Err(trouble) => trouble.settle(app, &bot).await,
+        Err(error) => error.record(app, &bot).await,
     }
 }

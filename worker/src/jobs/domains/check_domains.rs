@@ -12,7 +12,7 @@ use tenantry_shared::{Result, Timestamp, metrics, trace};
 use tokio::sync::Semaphore;
 
 use crate::Worker;
-use crate::survey::LOOK_LIMIT;
+use crate::survey::CHECK_TIMEOUT;
 
 /// Checks under way in one process. Each holds up to two sockets.
 const IN_FLIGHT: usize = 384;
@@ -35,7 +35,7 @@ impl Checks {
 pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<()> {
     for domain in checks::leased(&mut worker.app.db.conn(), ids, lease).await? {
         let slot = worker.checks.slots.clone().acquire_owned().await;
-        let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > LOOK_LIMIT);
+        let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > CHECK_TIMEOUT);
         if worker.stop.is_cancelled() || !time_left {
             // Handed back as it was, so that it is due again at once.
             worker.unchanged.note(&domain);
@@ -55,22 +55,22 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
 async fn check(worker: &Worker, mut domain: Domain) -> Result<()> {
     let (app, began) = (&worker.app, Timestamp::now());
     metrics::check_started(began.since(domain.schedule.next_check_at.unwrap_or(began)));
-    let deep = schedule::needs_deep_look(&domain, &app.config.domains, began)
+    let is_full = schedule::needs_full_check(&domain, &app.config.domains, began)
         || !worker.survey.is_unchanged(&domain).await;
-    metrics::checked(deep);
+    metrics::checked(is_full);
     // Boxed, so that the common case carries no room for the rare one.
-    if deep
-        && Box::pin(trace::with_id(domain.request_id.clone(), look_deeply(worker, &domain, began))).await?
+    if is_full
+        && Box::pin(trace::with_id(domain.request_id.clone(), check_fully(worker, &domain, began))).await?
     {
         return Ok(());
     }
-    reschedule(app, &mut domain, began, deep);
+    reschedule(app, &mut domain, began, is_full);
     worker.unchanged.note(&domain);
     Ok(())
 }
 
 /// Returns whether it found and stored a change.
-async fn look_deeply(worker: &Worker, domain: &Domain, began: Timestamp) -> Result<bool> {
+async fn check_fully(worker: &Worker, domain: &Domain, began: Timestamp) -> Result<bool> {
     let app = &worker.app;
     let seen = worker.survey.observe(domain, holder_of(app, domain).await?.as_ref(), Occasion::Routine).await;
     if changes_nothing(app, domain, &seen, Timestamp::now()) {

@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 /// Lets results gather.
-const GATHER: Duration = Duration::from_millis(20);
+const BATCH_WINDOW: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub struct Unchanged {
@@ -34,7 +34,7 @@ impl Unchanged {
     pub async fn store(&self, db: &Db, routine: &RoutineWrites) {
         loop {
             let open = self.closed.run_until_cancelled(self.arrived.notified()).await.is_some();
-            tokio::time::sleep(GATHER).await;
+            tokio::time::sleep(BATCH_WINDOW).await;
             let _lock = routine.lock().await;
             let results = std::mem::take(&mut *self.results.lock().expect("not poisoned"));
             if let Err(cause) = checks::record_unchanged(&mut db.conn(), &results, Timestamp::now()).await {

@@ -1,4 +1,4 @@
-//! A thorough DNS check that somebody is waiting for.
+//! A full DNS check that somebody is waiting for.
 
 use tenantry_shared::cases::domains::checks::holder_of;
 use tenantry_shared::jobs::Outcome;

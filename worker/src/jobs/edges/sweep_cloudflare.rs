@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tenantry_shared::jobs::{Job, Outcome};
 use tenantry_shared::model::domain::{DomainStatus, EdgeState};
-use tenantry_shared::store::{domains, facts, tasks};
+use tenantry_shared::store::{domains, key_value, tasks};
 use tenantry_shared::{App, Result, Timestamp, cases};
 
 use crate::Worker;
@@ -17,9 +17,9 @@ use crate::edge::cloudflare::custom_hostname::CustomHostname;
 /// Where a round has got to is stored under this name, so that any worker can go on with it.
 const PROGRESS: &str = "cloudflare_sweep";
 /// Between rounds, while some customer is waiting for Cloudflare.
-const EAGER_REST: Duration = Duration::from_secs(15);
+const EAGER_INTERVAL: Duration = Duration::from_secs(15);
 /// Between rounds otherwise, unless live domains are rechecked more often than this.
-const REST: Duration = Duration::from_hours(1);
+const INTERVAL: Duration = Duration::from_hours(1);
 
 /// 48 bits for each name. A collision only puts off noticing that Cloudflare lacks one.
 const MARK_CHARS: usize = 8;
@@ -41,14 +41,16 @@ fn mark(name: &str) -> String {
 pub async fn run(worker: &Worker) -> Result<Outcome> {
     let (app, c, now) = (&worker.app, &mut worker.app.db.conn(), Timestamp::now());
     let Some(cloudflare) = Client::new(app, &worker.http) else { return Ok(Outcome::Done) };
-    let rest = REST.min(app.config.domains.recheck_interval);
-    let mut progress: Progress = facts::get(c, PROGRESS).await?.unwrap_or_default();
-    if progress.ended.is_some_and(|ended| now.since(ended) < rest) && !domains::any_awaiting_edge(c).await? {
-        return Ok(Outcome::Wait(rest.min(EAGER_REST)));
+    let interval = INTERVAL.min(app.config.domains.recheck_interval);
+    let mut progress: Progress = key_value::get(c, PROGRESS).await?.unwrap_or_default();
+    if progress.ended.is_some_and(|ended| now.since(ended) < interval)
+        && !domains::any_awaiting_edge(c).await?
+    {
+        return Ok(Outcome::Wait(interval.min(EAGER_INTERVAL)));
     }
     let (page, more) = match cloudflare.page(progress.pages_read + 1).await {
         Ok(page) => page,
-        Err(trouble) => return Ok(trouble.outcome()),
+        Err(error) => return Ok(error.outcome()),
     };
     take_in(app, &page, now).await?;
     progress.seen.extend(page.iter().map(|found| mark(&found.hostname)));
@@ -56,7 +58,7 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
     if more {
         progress =
             Progress { pages_read: progress.pages_read + 1, began: Some(began), ended: None, ..progress };
-        facts::set(c, PROGRESS, &progress).await?;
+        key_value::set(c, PROGRESS, &progress).await?;
         // Half of the allowance at most.
         return Ok(Outcome::Wait(cloudflare.call_spacing() * 2));
     }
@@ -65,8 +67,8 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
             sync_unless_open(app, Job::SyncCloudflare { hostname }).await?;
         }
     }
-    facts::set(c, PROGRESS, &Progress { ended: Some(now), ..Progress::default() }).await?;
-    Ok(Outcome::Wait(rest.min(EAGER_REST)))
+    key_value::set(c, PROGRESS, &Progress { ended: Some(now), ..Progress::default() }).await?;
+    Ok(Outcome::Wait(interval.min(EAGER_INTERVAL)))
 }
 
 async fn take_in(app: &App, page: &[CustomHostname], asked: Timestamp) -> Result<()> {

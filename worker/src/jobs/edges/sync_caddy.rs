@@ -15,26 +15,26 @@ use tenantry_shared::model::observation::Handshake;
 use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::rules::orders::certificate_end;
 use tenantry_shared::store::feed::{self, Routed};
-use tenantry_shared::store::{domains, facts};
+use tenantry_shared::store::{domains, key_value};
 use tenantry_shared::{App, Result, Timestamp, cases};
 
 use crate::Worker;
 use crate::edge::caddy::plan::{self, Plan};
 use crate::edge::caddy::routes::Routes;
-use crate::edge::caddy::{Admin, Snapshot, Trouble};
+use crate::edge::caddy::{Admin, CaddyError, Snapshot};
 
 /// Between runs when nothing asks for one. [`crate::edge::caddy::watch`] asks after a reload or restart.
 const PATROL: Duration = Duration::from_secs(10);
 /// After a write, Caddy has begun its orders by then. It also gathers changes into fewer writes.
 const WRITE_SPACING: Duration = Duration::from_secs(1);
-/// Between looks at whether Caddy's orders have ended.
+/// How often to check whether Caddy's orders have ended.
 const ORDER_POLL: Duration = Duration::from_millis(250);
 /// A CA that hangs must not hold up changes for ever.
 const ORDER_TIMEOUT: Duration = Duration::from_mins(2);
 /// Caddy retries a failed order once after a minute. A name that still has no certificate after this is taken out.
 const GIVE_UP_AFTER: Duration = Duration::from_secs(100);
 /// The share of an attempt that may go to updating domains' rows. The rest follow in the next.
-const REPORT_LIMIT: Duration = Duration::from_secs(5);
+const REPORT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The name that [`Timing`] is stored under, so that any worker can go on from it.
 const TIMING: &str = "caddy_writes";
 
@@ -56,15 +56,15 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
     let names = feed::domains_after(&mut app.db.conn(), "", i64::MAX).await?;
     let synced = match snapshot {
         Ok(snapshot) => Sync { worker, config, admin, snapshot, names: &names }.run(cursor).await?,
-        Err(trouble) => Err(trouble),
+        Err(error) => Err(error),
     };
     match synced {
         Ok(gap) => Ok(Outcome::Wait(gap)),
-        Err(Trouble::Changed) => Ok(Outcome::Wait(Duration::ZERO)),
-        Err(trouble) => {
+        Err(CaddyError::Changed) => Ok(Outcome::Wait(Duration::ZERO)),
+        Err(error) => {
             let waiting = names.iter().filter(|name| !name.provisioned && !name.route.orders_paused);
-            report(app, waiting.map(|name| (name, Some(trouble.problem()))).collect()).await?;
-            Ok(Outcome::retry(trouble))
+            report(app, waiting.map(|name| (name, Some(error.problem()))).collect()).await?;
+            Ok(Outcome::retry(error))
         }
     }
 }
@@ -80,7 +80,7 @@ struct Sync<'a> {
 
 impl Sync<'_> {
     /// Returns how soon to run again. `cursor` is from before `names` were read.
-    async fn run(&self, cursor: String) -> Result<Result<Duration, Trouble>> {
+    async fn run(&self, cursor: String) -> Result<Result<Duration, CaddyError>> {
         let app = &self.worker.app;
         let current = Routes::read(&self.snapshot.routes);
         let position = match &current.cursor {
@@ -105,12 +105,12 @@ impl Sync<'_> {
             next.keeps_streams = self.admin.can_keep_streams().await?;
             self.admin.replace(&self.snapshot, &write(&next)).await
         };
-        if let Err(trouble) = written.await {
-            return Ok(Err(trouble));
+        if let Err(error) = written.await {
+            return Ok(Err(error));
         }
         tracing::info!(domains = next.sites.len(), "updated Caddy's routes");
         let timing = Timing { written_at: Some(Timestamp::now()), waiting_since: None };
-        facts::set(&mut app.db.conn(), TIMING, &timing).await?;
+        key_value::set(&mut app.db.conn(), TIMING, &timing).await?;
         self.report_routes(&next).await?;
         Ok(Ok(WRITE_SPACING))
     }
@@ -118,12 +118,12 @@ impl Sync<'_> {
     /// `None` once Caddy's orders have ended and the failed ones are on record. Otherwise, when to look again.
     async fn wait_for_orders(&self, current: &Routes, wants_to_write: bool) -> Result<Option<Duration>> {
         let (c, now) = (&mut self.worker.app.db.conn(), Timestamp::now());
-        let mut timing: Timing = facts::get(c, TIMING).await?.unwrap_or_default();
+        let mut timing: Timing = key_value::get(c, TIMING).await?.unwrap_or_default();
         let since_write = timing.written_at.map_or(Duration::MAX, |written| now.since(written));
         let unproven = self.without_certificate(current).await?;
         if !wants_to_write && (unproven.is_empty() || since_write < GIVE_UP_AFTER) {
             if timing.waiting_since.take().is_some() {
-                facts::set(c, TIMING, &timing).await?;
+                key_value::set(c, TIMING, &timing).await?;
             }
             return Ok(None);
         }
@@ -133,7 +133,7 @@ impl Sync<'_> {
         let ordering = self.admin.is_ordering().await.unwrap_or(!unproven.is_empty());
         if ordering && timing.waiting_since.is_none_or(|since| now.since(since) < ORDER_TIMEOUT) {
             if timing.waiting_since.is_none() {
-                facts::set(c, TIMING, &Timing { waiting_since: Some(now), ..timing }).await?;
+                key_value::set(c, TIMING, &Timing { waiting_since: Some(now), ..timing }).await?;
             }
             return Ok(Some(ORDER_POLL));
         }
@@ -203,7 +203,7 @@ async fn report(app: &App, news: Vec<(&Routed, Option<Problem>)>) -> Result<bool
     let began = std::time::Instant::now();
     for (name, problem) in news.into_iter().filter(|(name, _)| name.route.takes_visitors()) {
         cases::domains::edge::report_route(app, &name.into(), problem).await?;
-        if began.elapsed() > REPORT_LIMIT {
+        if began.elapsed() > REPORT_TIMEOUT {
             return Ok(false);
         }
     }

@@ -11,23 +11,21 @@ use tenantry_shared::{Result, Timestamp, cases};
 
 use crate::Worker;
 use crate::edge::cloudflare::custom_hostname::CustomHostname;
-use crate::edge::cloudflare::{Client, Priority, Trouble};
+use crate::edge::cloudflare::{Client, CloudflareError, Priority};
 
 /// For this long after DNS is right a name is polled by itself. Then the sweep takes over, which
 /// learns about fifty names for one call.
 const OWN_POLLING: Duration = Duration::from_mins(2);
 /// The shortest gap, since every poll spends a call of the shared allowance.
 const FIRST_POLL: Duration = Duration::from_secs(1);
-/// A name whose DNS is not ready queues for its turn at no more than this interval.
+/// A name whose DNS is not ready asks the rate limiter again no sooner than this.
 const LONGEST_QUEUEING: Duration = Duration::from_hours(1);
 
 pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
     let app = &worker.app;
     let Some(cloudflare) = Client::new(app, &worker.http) else { return Ok(Outcome::Done) };
     let Some(domain) = domains::served_among(&mut app.db.conn(), &[name]).await?.pop() else {
-        return Ok(remove(&cloudflare, name)
-            .await
-            .map_or_else(|trouble| trouble.outcome(), |()| Outcome::Done));
+        return Ok(remove(&cloudflare, name).await.map_or_else(|error| error.outcome(), |()| Outcome::Done));
     };
     // Kept at Cloudflare, so that verifying again picks up where it was.
     if domain.status == DomainStatus::Failed {
@@ -39,14 +37,13 @@ pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
             let stored = cases::domains::edge::report(app, &domain, edge).await?;
             Ok(stored.map_or(Outcome::Done, |domain| next_poll(&domain, created, now)))
         }
-        Err(Trouble::Paced(wait)) if priority == Priority::Low => {
+        Err(CloudflareError::RateLimited(wait)) if priority == Priority::Low => {
             let patience = (now.since(domain.started_at) / 2).min(LONGEST_QUEUEING);
             Ok(Outcome::Wait(wait + patience.mul_f64(rand::random())))
         }
-        Err(trouble) => {
+        Err(error) => {
             // Not being able to ask is no news about a live domain.
-            if let Some(problem) =
-                trouble.problem().filter(|_| !(domain.is_active() && domain.edge.is_ready()))
+            if let Some(problem) = error.problem().filter(|_| !(domain.is_active() && domain.edge.is_ready()))
             {
                 cases::domains::edge::report(
                     app,
@@ -55,7 +52,7 @@ pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
                 )
                 .await?;
             }
-            Ok(trouble.outcome())
+            Ok(error.outcome())
         }
     }
 }
@@ -65,7 +62,7 @@ async fn provide(
     cloudflare: &Client<'_>,
     domain: &Domain,
     priority: Priority,
-) -> Result<(EdgeState, bool), Trouble> {
+) -> Result<(EdgeState, bool), CloudflareError> {
     let known = match &domain.edge.id {
         Some(id) => cloudflare.get(id, priority).await?,
         None => None,
@@ -87,7 +84,7 @@ async fn create_or_adopt(
     cloudflare: &Client<'_>,
     domain: &Domain,
     priority: Priority,
-) -> Result<CustomHostname, Trouble> {
+) -> Result<CustomHostname, CloudflareError> {
     // After a failure the hostname may exist without our having heard, and looking costs no order.
     if domain.edge.problem.is_some()
         && let Some(found) = cloudflare.find(&domain.hostname, priority).await?
@@ -95,14 +92,14 @@ async fn create_or_adopt(
         return Ok(found);
     }
     match cloudflare.create(&domain.hostname, priority).await {
-        Err(Trouble::Duplicate) => {
-            cloudflare.find(&domain.hostname, priority).await?.ok_or(Trouble::Duplicate)
+        Err(CloudflareError::Duplicate) => {
+            cloudflare.find(&domain.hostname, priority).await?.ok_or(CloudflareError::Duplicate)
         }
         other => other,
     }
 }
 
-async fn remove(cloudflare: &Client<'_>, name: &Hostname) -> Result<(), Trouble> {
+async fn remove(cloudflare: &Client<'_>, name: &Hostname) -> Result<(), CloudflareError> {
     match cloudflare.find(name, Priority::High).await? {
         Some(found) => cloudflare.delete(&found.id).await,
         None => Ok(()),

@@ -1,12 +1,13 @@
 //! Rate limits of outside services, kept in the database so that all workers share them.
+//! Each row of `gates` is a token bucket, stored as the time at which it will be full again.
 
 use std::time::Duration;
 
 use super::Conn;
 use crate::{Result, Timestamp};
 
-/// Takes a turn at a gate that admits one per `spacing` and `burst` at once, or tells how long to wait.
-pub async fn pass(
+/// Takes a token from a bucket that holds `burst` and gains one per `spacing`, or tells how long to wait for one.
+pub async fn take_token(
     c: &mut Conn,
     name: &str,
     spacing: Duration,
@@ -25,8 +26,8 @@ pub async fn pass(
     Ok(Err((booked - slack).max(closed).since(now)))
 }
 
-/// Admits nobody before `until`.
-pub async fn close(c: &mut Conn, name: &str, until: Timestamp) -> Result<()> {
+/// Gives out no token before `until`.
+pub async fn block_until(c: &mut Conn, name: &str, until: Timestamp) -> Result<()> {
     let sql = "INSERT INTO gates VALUES ($1, 0, $2)
                ON CONFLICT (name) DO UPDATE SET closed_until = $2 WHERE gates.closed_until < $2";
     c.run(sql, &[&name, &until]).await.map(drop)

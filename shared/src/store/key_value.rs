@@ -1,4 +1,4 @@
-//! Small named facts about the installation.
+//! Small values of the whole installation, as JSON under a name, in the table `facts`.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;

@@ -1,4 +1,4 @@
-//! The thorough look: every nameserver, the places where records land by mistake, CAA and DNSSEC.
+//! The full check: every nameserver, the places where records land by mistake, CAA and DNSSEC.
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use tenantry_shared::model::wording::excerpt;
 use super::{Asker, Dns, Lane, Source};
 
 /// Once one nameserver has answered, the others get this long. A dead one must not slow every check.
-const STRAGGLER_LIMIT: Duration = Duration::from_millis(500);
+const STRAGGLER_TIMEOUT: Duration = Duration::from_millis(500);
 const MAX_CAA_RECORDS: usize = 20;
 
 impl Dns {
@@ -91,7 +91,7 @@ impl<'a> Asker<'a> {
             };
             let Some((view, published)) = next else { break };
             if answered(&view) {
-                cutoff.get_or_insert(tokio::time::Instant::now() + STRAGGLER_LIMIT);
+                cutoff.get_or_insert(tokio::time::Instant::now() + STRAGGLER_TIMEOUT);
             }
             results.push((view, published));
         }

@@ -1,8 +1,8 @@
-//! Processes take turns at writing to SQLite, by locking an empty file beside it.
+//! A fair lock for writing to SQLite, among processes: a lock on an empty file beside the database.
 //!
-//! SQLite's own lock has no queue: a process that finds it taken naps, for up to 100 ms, while a busy
+//! SQLite's own lock has no queue: a process that finds it taken sleeps, for up to 100 ms, while a busy
 //! one takes it again and again. The kernel wakes a process that waits for a file lock at once.
-//! Turns only make writing fair. SQLite's lock keeps it safe, so a write may go ahead without one.
+//! This lock only makes writing fair. SQLite's keeps it safe, so a write may go ahead without this one.
 
 use std::fs::{File, TryLockError};
 use std::io;
@@ -14,10 +14,10 @@ use futures::FutureExt;
 use sqlx::sqlite::{SqliteConnectOptions, SqlitePool, SqlitePoolOptions};
 use tokio::sync::Semaphore;
 
-/// A process that keeps its turn for longer is taken to be frozen.
-const PATIENCE: Duration = Duration::from_millis(500);
+/// A process that keeps the lock for longer is taken to be frozen.
+const LOCK_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// Each write opens this file, and closes it once it has committed.
+/// Each write opens this file, and closes it once it has committed. Releases run side by side, so its name stays.
 pub(super) fn file_beside(database: &Path) -> PathBuf {
     database.with_added_extension("turn")
 }
@@ -27,10 +27,10 @@ pub(super) fn open(path: &Path) -> io::Result<File> {
     File::open(path).or_else(|_| File::create(path))
 }
 
-/// Has a pool of one connection hold the turn whenever that connection is lent out, to apalis too.
+/// Has a pool of one connection hold the lock whenever that connection is lent out, to apalis too.
 pub(super) fn connect(pool: SqlitePoolOptions, options: SqliteConnectOptions) -> SqlitePool {
-    let turns = Arc::new(Turns::new(file_beside(options.get_filename())));
-    let [on_connect, on_acquire, on_release] = [(); 3].map(|()| turns.clone());
+    let lock = Arc::new(WriteLock::new(file_beside(options.get_filename())));
+    let [on_connect, on_acquire, on_release] = [(); 3].map(|()| lock.clone());
     // sqlx skips `after_release` for a connection that is too old, and once the pool is closed.
     let pool = pool
         .max_lifetime(None)
@@ -41,18 +41,18 @@ pub(super) fn connect(pool: SqlitePoolOptions, options: SqliteConnectOptions) ->
             Box::pin(async { Ok(true) })
         })
         .connect_lazy_with(options);
-    tokio::spawn(pool.close_event().map(move |()| turns.hold(None)));
+    tokio::spawn(pool.close_event().map(move |()| lock.hold(None)));
     pool
 }
 
-struct Turns {
+struct WriteLock {
     path: PathBuf,
     held: Mutex<Option<File>>,
     /// One thread at most waits for the lock. While a frozen process keeps it waiting, writes go ahead.
     waiter: Arc<Semaphore>,
 }
 
-impl Turns {
+impl WriteLock {
     fn new(path: PathBuf) -> Self {
         Self { path, held: Mutex::default(), waiter: Arc::new(Semaphore::new(1)) }
     }
@@ -70,7 +70,7 @@ impl Turns {
             let _waiter = waiter;
             file.lock().map(|()| file).ok()
         });
-        tokio::time::timeout(PATIENCE, waiting).await.ok()?.ok()?
+        tokio::time::timeout(LOCK_TIMEOUT, waiting).await.ok()?.ok()?
     }
 
     fn hold(&self, file: Option<File>) {
@@ -87,7 +87,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn closing_straight_after_a_write_gives_up_the_turn() {
+    async fn closing_straight_after_a_write_releases_the_lock() {
         let folder = tempfile::tempdir().unwrap();
         let database = folder.path().join("db");
         let db = crate::store::Db::open_sqlite(&database).unwrap();
@@ -97,10 +97,10 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_frozen_holder_is_waited_for_once_and_turns_resume_after_it() {
+    async fn a_frozen_holder_is_waited_for_once_and_locking_resumes_after_it() {
         let folder = tempfile::tempdir().unwrap();
         let path = file_beside(&folder.path().join("db"));
-        let [frozen, other] = [(); 2].map(|()| Arc::new(Turns::new(path.clone())));
+        let [frozen, other] = [(); 2].map(|()| Arc::new(WriteLock::new(path.clone())));
         frozen.clone().take().await;
         other.clone().take().await;
         assert!(other.clone().take().now_or_never().is_some());
