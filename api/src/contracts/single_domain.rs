@@ -104,9 +104,15 @@ struct Configured {
 }
 
 /// Set the caller's custom domain, in place of any earlier one
-#[utoipa::path(post, path = "/api/tenant/domain", request_body = ChosenDomain, responses(
-    (status = 200, body = Configured), (status = 502, description = "Cloudflare refused the name", body = SingleDomainError)
-))]
+#[utoipa::path(
+    post,
+    path = "/api/tenant/domain",
+    request_body = ChosenDomain,
+    responses(
+        (status = 200, body = Configured),
+        (status = 502, description = "Cloudflare refused the name", body = SingleDomainError),
+    ),
+)]
 async fn configure(
     State(api): State<Api>,
     Auth(caller): Auth,

@@ -33,7 +33,8 @@ pub async fn verify(issuer: &Issuer, cache: &KeyCache, token: &str) -> Result<Cl
     rules.set_issuer(&[&issuer.name]);
     rules.set_audience(&[&issuer.audience]);
     rules.set_required_spec_claims(&["exp", "iss", "aud", "sub"]);
-    (rules.validate_nbf, rules.leeway) = (true, LEEWAY_SECONDS);
+    rules.validate_nbf = true;
+    rules.leeway = LEEWAY_SECONDS;
     let claims: Value = jsonwebtoken::decode(token, &key, &rules).map_err(refuse)?.claims;
     let name = claims["name"].as_str().or(claims["user_metadata"]["full_name"].as_str());
     let denied = claims["email_verified"] == false || claims["user_metadata"]["email_verified"] == false;

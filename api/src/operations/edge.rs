@@ -49,8 +49,14 @@ struct Permission {
 /// For Caddy's on-demand TLS. A name that may not be served gets 404. Asking about the certificate of
 /// a waiting claim checks its DNS first, which may take 5 seconds. The header `Tenantry-Route` says
 /// whose the name is, and what to do with it.
-#[utoipa::path(get, path = "/api/caddy/ask", tag = "Operations", security(()), params(Question),
-    responses((status = 200, body = Permission)))]
+#[utoipa::path(
+    get,
+    path = "/api/caddy/ask",
+    tag = "Operations",
+    security(()),
+    params(Question),
+    responses((status = 200, body = Permission)),
+)]
 async fn ask(
     State(api): State<Api>,
     Insider(insider): Insider,
@@ -89,7 +95,13 @@ async fn route_after_a_check(api: &Api, name: &str) -> Result<Option<Route>> {
 /// Say which edge this is
 ///
 /// Have the edge pass this path here, so that a request through a customer's proxy can prove routing.
-#[utoipa::path(get, path = "/.well-known/tenantry-edge", tag = "Operations", security(()), responses((status = 200, body = String)))]
+#[utoipa::path(
+    get,
+    path = "/.well-known/tenantry-edge",
+    tag = "Operations",
+    security(()),
+    responses((status = 200, body = String)),
+)]
 async fn proof(State(api): State<Api>) -> String {
     api.app.config.domains.edge_proof()
 }

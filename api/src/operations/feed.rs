@@ -52,8 +52,13 @@ struct Since {
 /// Get the names whose routes have changed
 ///
 /// The bearer token is `TENANTRY_EDGE_TOKEN`. A cursor that this database does not know gets 409.
-#[utoipa::path(get, path = "/api/edge/changes", tag = "Operations", params(Since),
-    responses((status = 200, body = Data<Changes>), (status = 409)))]
+#[utoipa::path(
+    get,
+    path = "/api/edge/changes",
+    tag = "Operations",
+    params(Since),
+    responses((status = 200, body = Data<Changes>), (status = 409)),
+)]
 async fn changes(State(api): State<Api>, _: EdgeCaller, query: Query<Since>) -> Reply<Data<Changes>> {
     let Since { after, wait } = query.parse()?;
     let Some(after) = after else {
@@ -84,8 +89,13 @@ struct NextPage {
 /// List every name that edges should have
 ///
 /// The bearer token is `TENANTRY_EDGE_TOKEN`. Take a cursor first, and follow the changes from it.
-#[utoipa::path(get, path = "/api/edge/names", tag = "Operations", params(NextPage),
-    responses((status = 200, body = Data<Names>)))]
+#[utoipa::path(
+    get,
+    path = "/api/edge/names",
+    tag = "Operations",
+    params(NextPage),
+    responses((status = 200, body = Data<Names>)),
+)]
 async fn names(State(api): State<Api>, _: EdgeCaller, query: Query<NextPage>) -> Reply<Data<Names>> {
     Ok(Data::ok(feed::names(&api.app, &query.parse()?.after.unwrap_or_default()).await?))
 }
@@ -100,8 +110,14 @@ struct Sender {
 /// Report how far an edge has got
 ///
 /// The bearer token is `TENANTRY_EDGE_TOKEN`.
-#[utoipa::path(put, path = REPORT_PATH, tag = "Operations", params(Sender), request_body = Report,
-    responses((status = 200, body = Data<Receipt>)))]
+#[utoipa::path(
+    put,
+    path = REPORT_PATH,
+    tag = "Operations",
+    params(Sender),
+    request_body = Report,
+    responses((status = 200, body = Data<Receipt>)),
+)]
 async fn report(
     State(api): State<Api>,
     _: EdgeCaller,

@@ -17,13 +17,25 @@ struct Health {
 }
 
 /// The process is running
-#[utoipa::path(get, path = "/healthz", tag = "Operations", security(()), responses((status = 200, body = Health)))]
+#[utoipa::path(
+    get,
+    path = "/healthz",
+    tag = "Operations",
+    security(()),
+    responses((status = 200, body = Health)),
+)]
 async fn alive() -> Json<Health> {
     Json(Health { status: "ok" })
 }
 
 /// The database answers and is migrated
-#[utoipa::path(get, path = "/readyz", tag = "Operations", security(()), responses((status = 200, body = Health)))]
+#[utoipa::path(
+    get,
+    path = "/readyz",
+    tag = "Operations",
+    security(()),
+    responses((status = 200, body = Health)),
+)]
 async fn ready(State(api): State<Api>) -> Reply<Json<Health>> {
     api.app.db.ready().await.map_err(|cause| match cause {
         Error::Internal(advice) => Reason::Unavailable.because(advice),

@@ -27,7 +27,12 @@ fn page(text: String) -> Response {
 /// Get Prometheus metrics
 ///
 /// The bearer token is `TENANTRY_METRICS_TOKEN`, or a platform admin's.
-#[utoipa::path(get, path = "/metrics", tag = "Operations", responses((status = 200, body = String, content_type = "application/openmetrics-text")))]
+#[utoipa::path(
+    get,
+    path = "/metrics",
+    tag = "Operations",
+    responses((status = 200, body = String, content_type = "application/openmetrics-text")),
+)]
 async fn of_api(State(api): State<Api>, headers: HeaderMap) -> Reply<Response> {
     if !has_metrics_token(&api.app, &headers) {
         access::require_admin(&identify(&api, bearer(&headers)?).await?)?;

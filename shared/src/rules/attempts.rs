@@ -21,7 +21,10 @@ const MAX_ERROR_CHARS: usize = 500;
 pub fn ended(task: &mut Task, outcome: &Outcome, deadline: Duration, jitter: f64, now: Timestamp) {
     task.runs_finished = task.runs_started;
     match outcome {
-        Outcome::Done | Outcome::Wait(_) => (task.failures, task.error) = (0, None),
+        Outcome::Done | Outcome::Wait(_) => {
+            task.failures = 0;
+            task.error = None;
+        }
         Outcome::Retry { error, .. } | Outcome::Fail(error) => note_failure(task, error, now),
     }
     if task.lifetime() == Lifetime::UntilDeadline {
@@ -59,11 +62,15 @@ fn next_attempt(task: &Task, after: Option<Duration>, jitter: f64, now: Timestam
 }
 
 fn wait_until(task: &mut Task, time: Timestamp) {
-    (task.state, task.due_at, task.ready_at) = (TaskState::Waiting, Some(time), time);
+    task.state = TaskState::Waiting;
+    task.due_at = Some(time);
+    task.ready_at = time;
 }
 
 fn end(task: &mut Task, state: TaskState, now: Timestamp) {
-    (task.state, task.due_at, task.finished_at) = (state, None, Some(now));
+    task.state = state;
+    task.due_at = None;
+    task.finished_at = Some(now);
 }
 
 /// Readies a waiting job for its queue, or a failed or cancelled one with its deadline started over.
@@ -71,7 +78,9 @@ pub fn retry(task: &mut Task) -> Result<()> {
     match task.state {
         TaskState::Waiting => {}
         TaskState::Failed | TaskState::Cancelled => {
-            (task.finished_at, task.failures, task.deadline_at) = (None, 0, None);
+            task.finished_at = None;
+            task.failures = 0;
+            task.deadline_at = None;
         }
         state => {
             return Err(

@@ -19,24 +19,33 @@ pub enum Step {
 }
 
 pub fn registered(bot: &mut Bot) -> EventKind {
-    (bot.revoked, bot.problem, bot.generation) = (false, None, bot.generation + 1);
+    bot.revoked = false;
+    bot.problem = None;
+    bot.generation += 1;
     EventKind::BotAdded
 }
 
 /// Telegram accepts the newest token, and the steps start over with it.
 pub fn identified(bot: &mut Bot, username: Option<String>, now: Timestamp) {
-    (bot.identified_at, bot.webhook_set_at, bot.menu_set_at) = (Some(now), None, None);
-    (bot.username, bot.next_token) = (username.or(bot.username.take()), None);
+    bot.identified_at = Some(now);
+    bot.webhook_set_at = None;
+    bot.menu_set_at = None;
+    bot.username = username.or(bot.username.take());
+    bot.next_token = None;
     bot.generation += 1;
 }
 
 pub fn replacement_rejected(bot: &mut Bot) -> EventKind {
-    (bot.next_token, bot.problem) = (None, Some(REPLACEMENT_REJECTED.into()));
+    bot.next_token = None;
+    bot.problem = Some(REPLACEMENT_REJECTED.into());
     EventKind::BotAttention
 }
 
 pub fn revoke(bot: &mut Bot, reason: &str) -> EventKind {
-    (bot.revoked, bot.problem, bot.identified_at, bot.next_token) = (true, Some(reason.into()), None, None);
+    bot.revoked = true;
+    bot.problem = Some(reason.into());
+    bot.identified_at = None;
+    bot.next_token = None;
     bot.generation += 1;
     EventKind::BotRevoked
 }
@@ -63,7 +72,8 @@ pub fn deliveries_reported(bot: &mut Bot, problem: Option<String>) -> Option<Eve
 }
 
 pub fn claimed(bot: &mut Bot, telegram_user: i64) -> EventKind {
-    (bot.admin_user_id, bot.claim_token, bot.claim_expires_at) =
-        (Some(telegram_user.to_string()), None, None);
+    bot.admin_user_id = Some(telegram_user.to_string());
+    bot.claim_token = None;
+    bot.claim_expires_at = None;
     EventKind::BotClaimed
 }

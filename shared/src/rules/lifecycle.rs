@@ -84,7 +84,9 @@ fn rechecked(
     dns.trouble_since = (!dns.problems.is_empty()).then(|| before.trouble_since.unwrap_or(now));
     match verdict.routed {
         Some(true) => {
-            (dns.routed, dns.lost_since, dns.alerted) = (true, None, false);
+            dns.routed = true;
+            dns.lost_since = None;
+            dns.alerted = false;
             if before.alerted { vec![EventKind::DomainRecovered] } else { Vec::new() }
         }
         Some(false) => {
@@ -132,7 +134,9 @@ pub fn probed(
         tls.expires_at = Some(certificate.not_after);
     }
     let Some(problem) = problem else {
-        (tls.problem, tls.trouble_since, tls.faulty_since) = (None, None, None);
+        tls.problem = None;
+        tls.trouble_since = None;
+        tls.faulty_since = None;
         let recovered = std::mem::take(&mut tls.alerted) && tls.first_issued_at.is_some();
         return issued(domain, now)
             .into_iter()
@@ -233,7 +237,8 @@ pub fn resume(domain: &mut Domain, config: &Config, now: Timestamp) -> Vec<Event
     domain.started_at = now;
     domain.deadline_at = Some(now + config.deadline);
     domain.owned_at = None;
-    (domain.dns.routed, domain.dns.token_proven) = (false, false);
+    domain.dns.routed = false;
+    domain.dns.token_proven = false;
     domain.dns.fingerprints.clear();
     vec![EventKind::DomainResumed]
 }
@@ -245,10 +250,15 @@ pub fn remove(domain: &mut Domain) -> Vec<EventKind> {
     domain.status = DomainStatus::Suspended;
     domain.tls_status = TlsStatus::Expired;
     domain.generation += 1;
-    (domain.at_edge, domain.contested) = (false, false);
+    domain.at_edge = false;
+    domain.contested = false;
     domain.redirect_to = None;
-    (domain.deadline_at, domain.provisioned_at, domain.owned_at) = (None, None, None);
-    (domain.dns, domain.tls, domain.edge) = (DnsState::default(), TlsState::default(), EdgeState::default());
+    domain.deadline_at = None;
+    domain.provisioned_at = None;
+    domain.owned_at = None;
+    domain.dns = DnsState::default();
+    domain.tls = TlsState::default();
+    domain.edge = EdgeState::default();
     vec![EventKind::DomainRemoved]
 }
 

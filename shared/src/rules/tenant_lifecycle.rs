@@ -37,7 +37,8 @@ pub fn moderate(
     }
     tenant.details.unapproved_founder.take_if(|_| status == TenantStatus::Active);
     tenant.suspended_at = status.is_stopped().then(|| tenant.suspended_at.unwrap_or(now));
-    (tenant.status, tenant.suspension_reason) = (status, reason);
+    tenant.status = status;
+    tenant.suspension_reason = reason;
     Ok(Some(event))
 }
 

@@ -34,7 +34,8 @@ pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<us
 /// Enqueues a new domain's first check, sparing it the wait for a scheduler.
 pub async fn enqueue_first(tx: &mut Conn, domain: &mut Domain, now: Timestamp) -> Result<()> {
     let lease = new_lease();
-    (domain.schedule.due_at, domain.schedule.lease) = (Some(now + LEASE), Some(lease));
+    domain.schedule.due_at = Some(now + LEASE);
+    domain.schedule.lease = Some(lease);
     queue::push(tx, Queue::Dns, &[QueueMessage::Checks { domains: vec![domain.id], lease }]).await
 }
 

@@ -51,7 +51,9 @@ pub(super) async fn open(tx: &mut Conn, job: &Job) -> Result<NextAttempt> {
 
 /// Hands a task that is being written anyway straight to the queue.
 pub async fn requeue(tx: &mut Conn, task: &mut Task, now: Timestamp) -> Result<()> {
-    (task.state, task.due_at, task.ready_at) = (TaskState::Queued, Some(now + QUEUED_LEASE), now);
+    task.state = TaskState::Queued;
+    task.due_at = Some(now + QUEUED_LEASE);
+    task.ready_at = now;
     match task.queue.parse() {
         Ok(queue) => queue::push(tx, queue, &[QueueMessage::Task { task: task.id }]).await,
         Err(_) => Ok(()),

@@ -34,7 +34,8 @@ impl Dns {
             asker.home = Some(zone.clone());
         }
         if let Some(home) = &asker.home {
-            (seen.zone, seen.nameservers) = (Some(home.name.clone()), home.servers.clone());
+            seen.zone = Some(home.name.clone());
+            seen.nameservers = home.servers.clone();
         }
         match located {
             Ok(zone) => seen.via_resolver = zone.is_none(),

@@ -47,9 +47,16 @@ struct Initialized {
 /// Create the first platform admin
 ///
 /// The bearer token is the set-up token that Tenantry prints when it starts without an admin.
-#[utoipa::path(post, path = "/init", security((), ("token" = [])), request_body = Option<FirstAdmin>, responses(
-    (status = 201, body = Initialized), (status = 200, description = "There is an admin already", body = Initialized)
-))]
+#[utoipa::path(
+    post,
+    path = "/init",
+    security((), ("token" = [])),
+    request_body = Option<FirstAdmin>,
+    responses(
+        (status = 201, body = Initialized),
+        (status = 200, description = "There is an admin already", body = Initialized),
+    ),
+)]
 async fn init(
     State(api): State<Api>,
     headers: HeaderMap,

@@ -82,7 +82,12 @@ fn settings(given: Map<String, Value>) -> Result<Value> {
 }
 
 /// Create an organization
-#[utoipa::path(post, path = "/admin/organizations", request_body = NewUnit, responses((status = 201, body = UnitSaved)))]
+#[utoipa::path(
+    post,
+    path = "/admin/organizations",
+    request_body = NewUnit,
+    responses((status = 201, body = UnitSaved)),
+)]
 async fn create(
     State(api): State<Api>,
     Administers(scope): Administers,
@@ -122,7 +127,12 @@ struct UnitChange {
 }
 
 /// Rename or move an organization
-#[utoipa::path(put, path = "/admin/organizations/{orgId}", request_body = UnitChange, responses((status = 200, body = UnitSaved)))]
+#[utoipa::path(
+    put,
+    path = "/admin/organizations/{orgId}",
+    request_body = UnitChange,
+    responses((status = 200, body = UnitSaved)),
+)]
 async fn update(
     State(api): State<Api>,
     Administers(scope): Administers,

@@ -93,7 +93,12 @@ struct NewDirectoryTenant {
 }
 
 /// Create an active tenant. Its first `tenant_admin` becomes its owner
-#[utoipa::path(post, path = "/admin/tenants", request_body = NewDirectoryTenant, responses((status = 201, body = TenantSaved)))]
+#[utoipa::path(
+    post,
+    path = "/admin/tenants",
+    request_body = NewDirectoryTenant,
+    responses((status = 201, body = TenantSaved)),
+)]
 async fn create(
     State(api): State<Api>,
     _: Admin,
@@ -122,7 +127,12 @@ struct DirectoryTenantChange {
 }
 
 /// Update a tenant's name and branding
-#[utoipa::path(put, path = "/admin/tenants/{tenantId}", request_body = DirectoryTenantChange, responses((status = 200, body = TenantSaved)))]
+#[utoipa::path(
+    put,
+    path = "/admin/tenants/{tenantId}",
+    request_body = DirectoryTenantChange,
+    responses((status = 200, body = TenantSaved)),
+)]
 async fn update(
     State(api): State<Api>,
     scope: Scope,

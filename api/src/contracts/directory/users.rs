@@ -76,7 +76,12 @@ struct NewUser {
 }
 
 /// Create a user in a tenant
-#[utoipa::path(post, path = "/auth/signup", request_body = NewUser, responses((status = 201, body = UserSaved)))]
+#[utoipa::path(
+    post,
+    path = "/auth/signup",
+    request_body = NewUser,
+    responses((status = 201, body = UserSaved)),
+)]
 async fn create(
     State(api): State<Api>,
     Administers(scope): Administers,
@@ -148,7 +153,12 @@ struct UserChange {
 /// Update a user
 ///
 /// A tenant's admins change the membership in that tenant, and never the account.
-#[utoipa::path(put, path = "/admin/users/{userId}", request_body = UserChange, responses((status = 200, body = UserSaved)))]
+#[utoipa::path(
+    put,
+    path = "/admin/users/{userId}",
+    request_body = UserChange,
+    responses((status = 200, body = UserSaved)),
+)]
 async fn update(
     State(api): State<Api>,
     Administers(scope): Administers,
@@ -180,7 +190,12 @@ struct Within {
 /// Delete a user
 ///
 /// A platform admin deletes the account. A tenant's admins end the membership in that tenant.
-#[utoipa::path(delete, path = "/admin/users/{userId}", params(Within), responses((status = 200, body = Acknowledged)))]
+#[utoipa::path(
+    delete,
+    path = "/admin/users/{userId}",
+    params(Within),
+    responses((status = 200, body = Acknowledged)),
+)]
 async fn remove(
     State(api): State<Api>,
     Administers(scope): Administers,

@@ -57,7 +57,13 @@ struct SignedUp {
 }
 
 /// Create an account from an invitation, and accept it
-#[utoipa::path(post, path = "/api/auth/signup-with-invitation", security(()), request_body = InvitedSignUp, responses((status = 201, body = SignedUp)))]
+#[utoipa::path(
+    post,
+    path = "/api/auth/signup-with-invitation",
+    security(()),
+    request_body = InvitedSignUp,
+    responses((status = 201, body = SignedUp)),
+)]
 async fn sign_up(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,
@@ -103,7 +109,12 @@ struct Accepted {
 }
 
 /// Accept an invitation
-#[utoipa::path(post, path = "/api/invitations/accept", request_body = Answer, responses((status = 200, body = Accepted)))]
+#[utoipa::path(
+    post,
+    path = "/api/invitations/accept",
+    request_body = Answer,
+    responses((status = 200, body = Accepted)),
+)]
 async fn accept(State(api): State<Api>, Person(user): Person, body: Body<Answer>) -> Reply<Json<Accepted>> {
     api.count(Limit::InvitationAcceptance, user.id).await?;
     let invitation = invitations::addressed_to(&api.app, &user, body.json().await?.invitation_id).await?;
@@ -122,7 +133,12 @@ async fn accept(State(api): State<Api>, Person(user): Person, body: Body<Answer>
 }
 
 /// Decline an invitation
-#[utoipa::path(post, path = "/api/invitations/decline", request_body = Answer, responses((status = 200, body = Acknowledged)))]
+#[utoipa::path(
+    post,
+    path = "/api/invitations/decline",
+    request_body = Answer,
+    responses((status = 200, body = Acknowledged)),
+)]
 async fn decline(
     State(api): State<Api>,
     Person(user): Person,
@@ -168,7 +184,13 @@ struct Validity {
 }
 
 /// Look at an invitation by its token, without using it
-#[utoipa::path(get, path = "/api/invitations/validate-token", security(()), params(Token), responses((status = 200, body = Validity), (status = 410)))]
+#[utoipa::path(
+    get,
+    path = "/api/invitations/validate-token",
+    security(()),
+    params(Token),
+    responses((status = 200, body = Validity), (status = 410)),
+)]
 async fn validate(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,
@@ -215,7 +237,11 @@ struct PendingInvitations {
 }
 
 /// List the invitations that await the caller's answer
-#[utoipa::path(post, path = "/api/dashboard/pending-invitations", responses((status = 200, body = PendingInvitations)))]
+#[utoipa::path(
+    post,
+    path = "/api/dashboard/pending-invitations",
+    responses((status = 200, body = PendingInvitations)),
+)]
 async fn pending(State(api): State<Api>, Person(user): Person) -> Reply<Json<PendingInvitations>> {
     let offers = invitations::open_for(&api.app, &user).await?;
     let pending = offers.iter().map(|offer| PendingInvitation {

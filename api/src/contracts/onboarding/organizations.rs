@@ -68,7 +68,11 @@ struct OrganizationStatus {
 }
 
 /// Get the caller's organizations and invitations, and so where onboarding should lead
-#[utoipa::path(get, path = "/api/user/organization-status", responses((status = 200, body = OrganizationStatus)))]
+#[utoipa::path(
+    get,
+    path = "/api/user/organization-status",
+    responses((status = 200, body = OrganizationStatus)),
+)]
 async fn status(State(api): State<Api>, Person(user): Person) -> Reply<Json<OrganizationStatus>> {
     api.count(Limit::OrganizationStatus, user.id).await?;
     let memberships = store::members::of_user(&mut api.app.db.conn(), user.id).await?;
@@ -136,7 +140,12 @@ struct Founded {
 }
 
 /// Create an organization, which becomes the caller's default
-#[utoipa::path(post, path = "/api/organizations", request_body = NewOrganization, responses((status = 201, body = Founded)))]
+#[utoipa::path(
+    post,
+    path = "/api/organizations",
+    request_body = NewOrganization,
+    responses((status = 201, body = Founded)),
+)]
 async fn create(
     State(api): State<Api>,
     Person(user): Person,

@@ -30,7 +30,13 @@ struct Verification {
 /// Verify an address, and go on to onboarding
 ///
 /// For programs. The mailed link opens a page instead, so that a link scanner confirms nothing.
-#[utoipa::path(get, path = "/api/auth/verify-email", security(()), params(Verification), responses((status = 302, description = "Verified"), (status = 410)))]
+#[utoipa::path(
+    get,
+    path = "/api/auth/verify-email",
+    security(()),
+    params(Verification),
+    responses((status = 302, description = "Verified"), (status = 410)),
+)]
 async fn verify(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,

@@ -124,7 +124,12 @@ struct StoreList {
 }
 
 /// Search all tenants
-#[utoipa::path(get, path = "/api/v1/admin/tenants", params(Search), responses((status = 200, body = StoreList)))]
+#[utoipa::path(
+    get,
+    path = "/api/v1/admin/tenants",
+    params(Search),
+    responses((status = 200, body = StoreList)),
+)]
 async fn list(State(api): State<Api>, _: Operator, query: Query<Search>) -> Reply<Json<StoreList>> {
     let query = query.parse()?;
     let page = page(query.page, ("per_page", query.per_page), 20, 100)?;
@@ -189,7 +194,12 @@ struct StoreSaved {
 }
 
 /// Activate, suspend or cancel a tenant
-#[utoipa::path(put, path = "/api/v1/admin/tenants/{tenantId}/status", request_body = StatusChange, responses((status = 200, body = StoreSaved)))]
+#[utoipa::path(
+    put,
+    path = "/api/v1/admin/tenants/{tenantId}/status",
+    request_body = StatusChange,
+    responses((status = 200, body = StoreSaved)),
+)]
 async fn set_status(
     State(api): State<Api>,
     _: Operator,
@@ -207,7 +217,12 @@ async fn set_status(
 }
 
 /// Report a tenant's stats, in place of the earlier ones
-#[utoipa::path(put, path = "/api/v1/admin/tenants/{tenantId}/stats", request_body = StoreStats, responses((status = 200, body = StoreSaved)))]
+#[utoipa::path(
+    put,
+    path = "/api/v1/admin/tenants/{tenantId}/stats",
+    request_body = StoreStats,
+    responses((status = 200, body = StoreSaved)),
+)]
 async fn report_stats(
     State(api): State<Api>,
     _: Operator,

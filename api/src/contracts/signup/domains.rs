@@ -123,7 +123,12 @@ struct NameList {
 }
 
 /// List a tenant's subdomains and custom domains
-#[utoipa::path(get, path = "/api/v1/tenants/{tenantId}/domains", params(Paging), responses((status = 200, body = NameList)))]
+#[utoipa::path(
+    get,
+    path = "/api/v1/tenants/{tenantId}/domains",
+    params(Paging),
+    responses((status = 200, body = NameList)),
+)]
 async fn list(
     State(api): State<Api>,
     Store(tenant): Store,
@@ -163,7 +168,12 @@ struct WantedName {
 }
 
 /// Add a custom domain, or a further subdomain
-#[utoipa::path(post, path = "/api/v1/tenants/{tenantId}/domains", request_body = WantedName, responses((status = 201, body = NameSaved)))]
+#[utoipa::path(
+    post,
+    path = "/api/v1/tenants/{tenantId}/domains",
+    request_body = WantedName,
+    responses((status = 201, body = NameSaved)),
+)]
 async fn add(
     State(api): State<Api>,
     Store(tenant): Store,
@@ -198,7 +208,11 @@ fn in_path(ids: &Ids) -> Result<DomainId> {
 }
 
 /// Check a domain's TXT record now
-#[utoipa::path(put, path = "/api/v1/tenants/{tenantId}/domains/{domainId}/verify", responses((status = 200, body = NameSaved)))]
+#[utoipa::path(
+    put,
+    path = "/api/v1/tenants/{tenantId}/domains/{domainId}/verify",
+    responses((status = 200, body = NameSaved)),
+)]
 async fn verify(State(api): State<Api>, Store(tenant): Store, ids: Ids) -> Reply<Json<NameSaved>> {
     let mut name = site_names::find(&mut api.app.db.conn(), tenant.id, in_path(&ids)?)
         .await?
@@ -229,14 +243,22 @@ fn unverified(api: &Api, domain: &Domain) -> ApiError {
 }
 
 /// Make a verified domain the primary one
-#[utoipa::path(put, path = "/api/v1/tenants/{tenantId}/domains/{domainId}/primary", responses((status = 200, body = NameSaved)))]
+#[utoipa::path(
+    put,
+    path = "/api/v1/tenants/{tenantId}/domains/{domainId}/primary",
+    responses((status = 200, body = NameSaved)),
+)]
 async fn make_primary(State(api): State<Api>, Store(tenant): Store, ids: Ids) -> Reply<Json<NameSaved>> {
     let name = site_names::make_primary(&api.app, tenant.id, in_path(&ids)?).await?;
     Ok(Json(NameSaved { message: "This is now the primary domain.", domain: record(&api, &name, name.id()) }))
 }
 
 /// Remove a custom domain
-#[utoipa::path(delete, path = "/api/v1/tenants/{tenantId}/domains/{domainId}", responses((status = 200, body = Notice)))]
+#[utoipa::path(
+    delete,
+    path = "/api/v1/tenants/{tenantId}/domains/{domainId}",
+    responses((status = 200, body = Notice)),
+)]
 async fn remove(State(api): State<Api>, Store(tenant): Store, ids: Ids) -> Reply<Json<Notice>> {
     site_names::remove(&api.app, tenant.id, in_path(&ids)?).await?;
     Ok(Json(Notice { message: "The domain was removed." }))
@@ -262,7 +284,12 @@ struct SubdomainChanged {
 }
 
 /// Change a tenant's subdomain, which it may do once
-#[utoipa::path(put, path = "/api/v1/tenants/{tenantId}/subdomain", request_body = WantedSubdomain, responses((status = 200, body = SubdomainChanged)))]
+#[utoipa::path(
+    put,
+    path = "/api/v1/tenants/{tenantId}/subdomain",
+    request_body = WantedSubdomain,
+    responses((status = 200, body = SubdomainChanged)),
+)]
 async fn change_subdomain(
     State(api): State<Api>,
     Store(tenant): Store,

@@ -97,7 +97,13 @@ struct Pricing {
 }
 
 /// List the plans on offer
-#[utoipa::path(get, path = "/api/v1/subscription-plans", security(()), params(Pricing), responses((status = 200, body = PlanList)))]
+#[utoipa::path(
+    get,
+    path = "/api/v1/subscription-plans",
+    security(()),
+    params(Pricing),
+    responses((status = 200, body = PlanList)),
+)]
 async fn offered(State(api): State<Api>, query: Query<Pricing>) -> Reply<Json<PlanList>> {
     let cycle = query.parse()?.billing_cycle.unwrap_or(Cycle::Monthly);
     let offered =
@@ -173,7 +179,12 @@ struct Subscribed {
 }
 
 /// Subscribe a tenant to a plan, in place of any earlier one
-#[utoipa::path(post, path = "/api/v1/tenants/{tenantId}/subscribe", request_body = Choice, responses((status = 200, body = Subscribed)))]
+#[utoipa::path(
+    post,
+    path = "/api/v1/tenants/{tenantId}/subscribe",
+    request_body = Choice,
+    responses((status = 200, body = Subscribed)),
+)]
 async fn subscribe(
     State(api): State<Api>,
     store: Reply<Store>,
@@ -255,7 +266,12 @@ struct PlanSaved {
 }
 
 /// Create a plan
-#[utoipa::path(post, path = "/api/v1/admin/subscription-plans", request_body = PlanFields, responses((status = 201, body = PlanSaved)))]
+#[utoipa::path(
+    post,
+    path = "/api/v1/admin/subscription-plans",
+    request_body = PlanFields,
+    responses((status = 201, body = PlanSaved)),
+)]
 async fn create(
     State(api): State<Api>,
     _: Operator,
@@ -290,7 +306,12 @@ async fn create(
 }
 
 /// Update a plan
-#[utoipa::path(put, path = "/api/v1/admin/subscription-plans/{planId}", request_body = PlanFields, responses((status = 200, body = PlanSaved)))]
+#[utoipa::path(
+    put,
+    path = "/api/v1/admin/subscription-plans/{planId}",
+    request_body = PlanFields,
+    responses((status = 200, body = PlanSaved)),
+)]
 async fn update(
     State(api): State<Api>,
     _: Operator,

@@ -112,7 +112,13 @@ fn failed(errors: impl IntoIterator<Item = Error>) -> ApiError {
 }
 
 /// Register a tenant and its owner
-#[utoipa::path(post, path = "/api/v1/tenants/register", security(()), request_body = Registration, responses((status = 201, body = Registered)))]
+#[utoipa::path(
+    post,
+    path = "/api/v1/tenants/register",
+    security(()),
+    request_body = Registration,
+    responses((status = 201, body = Registered)),
+)]
 async fn register(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,
@@ -151,7 +157,12 @@ struct Verified {
 /// Verify the owner's address, which activates the tenant
 ///
 /// For programs. The mailed link opens a page instead, so that a link scanner confirms nothing.
-#[utoipa::path(get, path = "/api/v1/tenants/verify/{token}", security(()), responses((status = 200, body = Verified), (status = 410)))]
+#[utoipa::path(
+    get,
+    path = "/api/v1/tenants/verify/{token}",
+    security(()),
+    responses((status = 200, body = Verified), (status = 410)),
+)]
 async fn verify(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,
@@ -175,7 +186,13 @@ async fn verify(
 /// Send the verification mail again
 ///
 /// The answer is the same whether or not the address is the owner's.
-#[utoipa::path(post, path = "/api/v1/tenants/{tenantId}/resend-verification", security(()), request_body = Address, responses((status = 200, body = Notice)))]
+#[utoipa::path(
+    post,
+    path = "/api/v1/tenants/{tenantId}/resend-verification",
+    security(()),
+    request_body = Address,
+    responses((status = 200, body = Notice)),
+)]
 async fn resend(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,

@@ -43,7 +43,13 @@ struct SignUp {
 }
 
 /// Sign up without a tenant
-#[utoipa::path(post, path = "/api/auth/signup", security(()), request_body = SignUp, responses((status = 202, body = Data<Noted>)))]
+#[utoipa::path(
+    post,
+    path = "/api/auth/signup",
+    security(()),
+    request_body = SignUp,
+    responses((status = 202, body = Data<Noted>)),
+)]
 async fn sign_up(State(api): State<Api>, ClientIp(ip): ClientIp, body: Body<SignUp>) -> Reply<Data<Noted>> {
     api.count(Limit::Registration, ip).await?;
     let body = body.json().await?;
@@ -63,7 +69,13 @@ pub struct Address {
 }
 
 /// Send the verification mail again
-#[utoipa::path(post, path = "/api/auth/resend-verification", security(()), request_body = Address, responses((status = 202, body = Data<Noted>)))]
+#[utoipa::path(
+    post,
+    path = "/api/auth/resend-verification",
+    security(()),
+    request_body = Address,
+    responses((status = 202, body = Data<Noted>)),
+)]
 async fn resend(State(api): State<Api>, ClientIp(ip): ClientIp, body: Body<Address>) -> Reply<Data<Noted>> {
     api.count(Limit::Authentication, ip).await?;
     signup::resend_verification(&api.app, &Email::parse(&body.json().await?.email)?, None).await?;
@@ -71,7 +83,13 @@ async fn resend(State(api): State<Api>, ClientIp(ip): ClientIp, body: Body<Addre
 }
 
 /// Ask for a password reset mail
-#[utoipa::path(post, path = "/api/auth/forgot-password", security(()), request_body = Address, responses((status = 202, body = Data<Noted>)))]
+#[utoipa::path(
+    post,
+    path = "/api/auth/forgot-password",
+    security(()),
+    request_body = Address,
+    responses((status = 202, body = Data<Noted>)),
+)]
 async fn forgot(State(api): State<Api>, ClientIp(ip): ClientIp, body: Body<Address>) -> Reply<Data<Noted>> {
     api.count(Limit::Authentication, ip).await?;
     cases::accounts::request_reset(&api.app, &Email::parse(&body.json().await?.email)?).await?;
@@ -86,7 +104,13 @@ struct Reset {
 }
 
 /// Set a new password, and log out everywhere
-#[utoipa::path(post, path = "/api/auth/reset-password", security(()), request_body = Reset, responses((status = 200, body = Data<Account>), (status = 410)))]
+#[utoipa::path(
+    post,
+    path = "/api/auth/reset-password",
+    security(()),
+    request_body = Reset,
+    responses((status = 200, body = Data<Account>), (status = 410)),
+)]
 async fn reset(State(api): State<Api>, ClientIp(ip): ClientIp, body: Body<Reset>) -> Reply<Data<Account>> {
     api.count(Limit::Authentication, ip).await?;
     let body = body.json().await?;

@@ -168,7 +168,12 @@ impl BotDetails {
 }
 
 /// Register a bot, or give one a new token
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/telegram/bot", request_body = BotDetails, responses((status = 201, body = Data<BotRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/telegram/bot",
+    request_body = BotDetails,
+    responses((status = 201, body = Data<BotRecord>)),
+)]
 async fn register(State(api): State<Api>, scope: Scope, body: Body<BotDetails>) -> Reply<Data<BotRecord>> {
     let tenant = scope.allow(Action::ManageBots)?;
     let bot = bots::register(&api.app, tenant, body.json().await?.parse()?).await?;
@@ -176,7 +181,11 @@ async fn register(State(api): State<Api>, scope: Scope, body: Body<BotDetails>) 
 }
 
 /// List a tenant's bots
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/telegram/bots", responses((status = 200, body = Data<Vec<BotRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/telegram/bots",
+    responses((status = 200, body = Data<Vec<BotRecord>>)),
+)]
 async fn list(State(api): State<Api>, scope: Scope) -> Reply<(AskAgain, Data<Vec<BotRecord>>)> {
     let records = records(&api, &scope).await?;
     Ok((ask_again(records.iter().any(|bot| bot.status == BotStatus::Pending)), Data::ok(records)))
@@ -190,7 +199,11 @@ struct ClaimLink {
 }
 
 /// Get a fresh claim link, which ends the one before
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/telegram/bot/{botId}/claim-link", responses((status = 200, body = Data<ClaimLink>), (status = 409)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/telegram/bot/{botId}/claim-link",
+    responses((status = 200, body = Data<ClaimLink>), (status = 409)),
+)]
 async fn claim_link(
     State(api): State<Api>,
     scope: Scope,
@@ -208,7 +221,11 @@ async fn claim_link(
 }
 
 /// Remove a bot, and its webhook
-#[utoipa::path(delete, path = "/api/tenants/{tenantId}/telegram/bot/{botId}", responses((status = 200, body = Data<Removed>)))]
+#[utoipa::path(
+    delete,
+    path = "/api/tenants/{tenantId}/telegram/bot/{botId}",
+    responses((status = 200, body = Data<Removed>)),
+)]
 async fn remove(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     bots::remove(&api.app, &in_path(&api, &scope, &ids).await?).await?;
     Ok(removed())
@@ -222,7 +239,13 @@ struct Received {
 /// Receive an update from Telegram
 ///
 /// It must carry the bot's secret in `X-Telegram-Bot-Api-Secret-Token`.
-#[utoipa::path(post, path = "/api/telegram/tenant-webhook/{botId}", security(()), request_body = Object, responses((status = 200, body = Received)))]
+#[utoipa::path(
+    post,
+    path = "/api/telegram/tenant-webhook/{botId}",
+    security(()),
+    request_body = Object,
+    responses((status = 200, body = Received)),
+)]
 async fn receive(
     State(api): State<Api>,
     ids: Ids,

@@ -105,7 +105,12 @@ impl NewDomain {
 }
 
 /// Add a custom domain
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/domains", request_body = NewDomain, responses((status = 201, body = Data<DomainRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/domains",
+    request_body = NewDomain,
+    responses((status = 201, body = Data<DomainRecord>)),
+)]
 async fn add(State(api): State<Api>, scope: Scope, body: Body<NewDomain>) -> Reply<Data<DomainRecord>> {
     let tenant = scope.allow(Action::ManageDomains)?;
     let new = body.json().await?;
@@ -114,8 +119,12 @@ async fn add(State(api): State<Api>, scope: Scope, body: Body<NewDomain>) -> Rep
 }
 
 /// Set or end a domain's redirect, or add its twin
-#[utoipa::path(patch, path = "/api/tenants/{tenantId}/domains/{domainId}", request_body = DomainChange,
-    responses((status = 200, body = Data<DomainRecord>)))]
+#[utoipa::path(
+    patch,
+    path = "/api/tenants/{tenantId}/domains/{domainId}",
+    request_body = DomainChange,
+    responses((status = 200, body = Data<DomainRecord>)),
+)]
 async fn change(
     State(api): State<Api>,
     scope: Scope,
@@ -128,7 +137,12 @@ async fn change(
 }
 
 /// List a tenant's custom domains, oldest first and removed ones last
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/domains", params(Paging), responses((status = 200, body = Data<Vec<DomainRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/domains",
+    params(Paging),
+    responses((status = 200, body = Data<Vec<DomainRecord>>)),
+)]
 async fn list(
     State(api): State<Api>,
     Polling(scope): Polling,
@@ -142,7 +156,11 @@ async fn list(
 }
 
 /// Get a domain's status, records and problems
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/domains/{domainId}", responses((status = 200, body = Data<DomainRecord>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/domains/{domainId}",
+    responses((status = 200, body = Data<DomainRecord>)),
+)]
 async fn get(
     State(api): State<Api>,
     Polling(scope): Polling,
@@ -155,7 +173,11 @@ async fn get(
 }
 
 /// Check DNS now, and resume the claim if it had failed
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/domains/{domainId}/verify", responses((status = 200, body = Data<DomainRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/domains/{domainId}/verify",
+    responses((status = 200, body = Data<DomainRecord>)),
+)]
 async fn verify(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<DomainRecord>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
     let domain = domains::verify(&api.app, &domain).await?;
@@ -164,7 +186,11 @@ async fn verify(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Do
 }
 
 /// Probe an active domain's certificate now
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/domains/{domainId}/tls-check", responses((status = 200, body = Data<DomainRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/domains/{domainId}/tls-check",
+    responses((status = 200, body = Data<DomainRecord>)),
+)]
 async fn check_tls(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<DomainRecord>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
     Ok(Data::ok(record(&api, &domains::check_tls(&api.app, &domain).await?)))
@@ -173,7 +199,11 @@ async fn check_tls(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data
 /// Remove a domain, which stops it being served
 ///
 /// A name that others redirect to gets 409.
-#[utoipa::path(delete, path = "/api/tenants/{tenantId}/domains/{domainId}", responses((status = 200, body = Data<Removed>)))]
+#[utoipa::path(
+    delete,
+    path = "/api/tenants/{tenantId}/domains/{domainId}",
+    responses((status = 200, body = Data<Removed>)),
+)]
 async fn remove(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let domain = in_path(&api, scope.allow(Action::ManageDomains)?, &ids).await?;
     domains::remove(&api.app, &domain).await?;
@@ -188,7 +218,11 @@ struct SetupLink {
 }
 
 /// Make a link that shows this domain's set-up, without a login
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 201, body = Data<SetupLink>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links",
+    responses((status = 201, body = Data<SetupLink>)),
+)]
 async fn share(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<SetupLink>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
     let (url, expires_at) = tenantry_shared::cases::common::links::share_domain(&api.app, &domain).await?;
@@ -196,7 +230,11 @@ async fn share(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Set
 }
 
 /// End all of a domain's set-up links
-#[utoipa::path(delete, path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links", responses((status = 200, body = Data<Removed>)))]
+#[utoipa::path(
+    delete,
+    path = "/api/tenants/{tenantId}/domains/{domainId}/setup-links",
+    responses((status = 200, body = Data<Removed>)),
+)]
 async fn unshare(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let domain = in_path(&api, scope.allow(Action::CheckDomains)?, &ids).await?;
     tenantry_shared::cases::common::links::unshare_domain(&api.app, &domain).await?;

@@ -31,9 +31,14 @@ struct Cursor {
 /// Get a tenant's events, or stream them
 ///
 /// With `Accept: text/event-stream` the response is a stream that resumes from `Last-Event-ID`.
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/events", params(Cursor), responses(
-    (status = 200, content((Data<Vec<EventView>> = "application/json"), (String = "text/event-stream")))
-))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/events",
+    params(Cursor),
+    responses(
+        (status = 200, content((Data<Vec<EventView>> = "application/json"), (String = "text/event-stream"))),
+    ),
+)]
 async fn timeline(
     State(api): State<Api>,
     scope: Scope,

@@ -90,7 +90,12 @@ impl Invitee {
 }
 
 /// Invite someone by email
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/invitations", request_body = Invitee, responses((status = 201, body = Data<InvitationRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/invitations",
+    request_body = Invitee,
+    responses((status = 201, body = Data<InvitationRecord>)),
+)]
 async fn create(State(api): State<Api>, scope: Scope, body: Body<Invitee>) -> Reply<Data<InvitationRecord>> {
     scope.allow(Action::ManageMembers)?;
     let invitation = body.json().await?.invite(&api, &scope).await?;
@@ -98,7 +103,12 @@ async fn create(State(api): State<Api>, scope: Scope, body: Body<Invitee>) -> Re
 }
 
 /// List a tenant's invitations, newest first
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/invitations", params(Paging), responses((status = 200, body = Data<Vec<InvitationRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/invitations",
+    params(Paging),
+    responses((status = 200, body = Data<Vec<InvitationRecord>>)),
+)]
 async fn list(
     State(api): State<Api>,
     scope: Scope,
@@ -109,7 +119,11 @@ async fn list(
 }
 
 /// Renew an invitation and mail it again
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/invitations/{invitationId}/resend", responses((status = 200, body = Data<InvitationRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/invitations/{invitationId}/resend",
+    responses((status = 200, body = Data<InvitationRecord>)),
+)]
 async fn resend(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<InvitationRecord>> {
     let tenant = scope.allow(Action::ManageMembers)?;
     let invitation =
@@ -118,7 +132,11 @@ async fn resend(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<In
 }
 
 /// Revoke an invitation
-#[utoipa::path(delete, path = "/api/tenants/{tenantId}/invitations/{invitationId}", responses((status = 200, body = Data<Removed>)))]
+#[utoipa::path(
+    delete,
+    path = "/api/tenants/{tenantId}/invitations/{invitationId}",
+    responses((status = 200, body = Data<Removed>)),
+)]
 async fn revoke(State(api): State<Api>, scope: Scope, ids: Ids) -> Reply<Data<Removed>> {
     let tenant = scope.allow(Action::ManageMembers)?;
     invitations::revoke(&api.app, tenant, ids.get("invitationId", Reason::NotFound)?).await?;

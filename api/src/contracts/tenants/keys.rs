@@ -45,7 +45,12 @@ struct NewKey {
 }
 
 /// Create an API key
-#[utoipa::path(post, path = "/api-keys", request_body = NewKey, responses((status = 201, body = Data<KeyRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api-keys",
+    request_body = NewKey,
+    responses((status = 201, body = Data<KeyRecord>)),
+)]
 async fn create(
     State(api): State<Api>,
     owner: TenantOrPlatform,

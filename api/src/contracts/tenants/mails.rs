@@ -41,7 +41,12 @@ fn records(mails: Vec<(Mail, Delivery)>) -> Data<Vec<MailRecord>> {
 }
 
 /// List a tenant's mails and their delivery, newest first
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/mails", params(Paging), responses((status = 200, body = Data<Vec<MailRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/mails",
+    params(Paging),
+    responses((status = 200, body = Data<Vec<MailRecord>>)),
+)]
 async fn of_tenant(
     State(api): State<Api>,
     scope: Scope,
@@ -52,7 +57,12 @@ async fn of_tenant(
 }
 
 /// List the mails to the caller and their delivery, newest first
-#[utoipa::path(get, path = "/api/auth/mails", params(Paging), responses((status = 200, body = Data<Vec<MailRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/api/auth/mails",
+    params(Paging),
+    responses((status = 200, body = Data<Vec<MailRecord>>)),
+)]
 async fn own(
     State(api): State<Api>,
     Person(user): Person,

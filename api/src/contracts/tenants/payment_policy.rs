@@ -50,7 +50,11 @@ impl From<PaymentPolicy> for PolicyRecord {
 }
 
 /// Get a tenant's payment policy
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/payment-policy", responses((status = 200, body = Data<PolicyRecord>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/payment-policy",
+    responses((status = 200, body = Data<PolicyRecord>)),
+)]
 async fn get(State(api): State<Api>, scope: Scope) -> Reply<Data<Option<PolicyRecord>>> {
     Ok(Data::ok(
         store::tenants::payment_policy(&mut api.app.db.conn(), scope.tenant.id).await?.map(Into::into),
@@ -84,7 +88,12 @@ fn words(field: &str, given: &[String]) -> Result<Vec<String>> {
 }
 
 /// Replace a tenant's payment policy
-#[utoipa::path(put, path = "/api/tenants/{tenantId}/payment-policy", request_body = WantedPolicy, responses((status = 200, body = Data<PolicyRecord>)))]
+#[utoipa::path(
+    put,
+    path = "/api/tenants/{tenantId}/payment-policy",
+    request_body = WantedPolicy,
+    responses((status = 200, body = Data<PolicyRecord>)),
+)]
 async fn replace(
     State(api): State<Api>,
     scope: Scope,

@@ -33,7 +33,12 @@ struct RoleGrant {
 }
 
 /// Grant a role
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/roles", request_body = RoleOfUser, responses((status = 201, body = Data<RoleGrant>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/roles",
+    request_body = RoleOfUser,
+    responses((status = 201, body = Data<RoleGrant>)),
+)]
 async fn grant(State(api): State<Api>, scope: Scope, body: Body<RoleOfUser>) -> Reply<Data<RoleGrant>> {
     let tenant_id = scope.allow(Action::ManageMembers)?;
     let RoleOfUser { user_id, role } = body.json().await?;
@@ -42,7 +47,12 @@ async fn grant(State(api): State<Api>, scope: Scope, body: Body<RoleOfUser>) -> 
 }
 
 /// Revoke a role
-#[utoipa::path(delete, path = "/api/tenants/{tenantId}/roles", request_body = RoleOfUser, responses((status = 200, body = Data<Removed>)))]
+#[utoipa::path(
+    delete,
+    path = "/api/tenants/{tenantId}/roles",
+    request_body = RoleOfUser,
+    responses((status = 200, body = Data<Removed>)),
+)]
 async fn revoke(State(api): State<Api>, scope: Scope, body: Body<RoleOfUser>) -> Reply<Data<Removed>> {
     let tenant = scope.allow(Action::ManageMembers)?;
     let RoleOfUser { user_id, role } = body.json().await?;
@@ -61,7 +71,11 @@ struct MemberRecord {
 }
 
 /// List a tenant's members with their roles
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/members", responses((status = 200, body = Data<Vec<MemberRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/members",
+    responses((status = 200, body = Data<Vec<MemberRecord>>)),
+)]
 async fn members(State(api): State<Api>, scope: Scope) -> Reply<Data<Vec<MemberRecord>>> {
     let members = store::members::of_tenant(&mut api.app.db.conn(), scope.tenant.id).await?;
     let records = members.into_iter().map(|(member, user)| MemberRecord {

@@ -48,7 +48,13 @@ struct Session {
 }
 
 /// Log in
-#[utoipa::path(post, path = "/api/auth/login", security(()), request_body = Credentials, responses((status = 200, body = Data<Session>)))]
+#[utoipa::path(
+    post,
+    path = "/api/auth/login",
+    security(()),
+    request_body = Credentials,
+    responses((status = 200, body = Data<Session>)),
+)]
 async fn login(
     State(api): State<Api>,
     ClientIp(ip): ClientIp,

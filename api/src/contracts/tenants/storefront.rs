@@ -71,7 +71,13 @@ struct Preview {
 }
 
 /// Get the bootstrap of the tenant that `Host` names
-#[utoipa::path(get, path = "/api/storefront/bootstrap", security(()), params(Preview), responses((status = 200, body = Data<Bootstrap>)))]
+#[utoipa::path(
+    get,
+    path = "/api/storefront/bootstrap",
+    security(()),
+    params(Preview),
+    responses((status = 200, body = Data<Bootstrap>)),
+)]
 async fn by_host(
     State(api): State<Api>,
     ip: ClientIp,
@@ -82,7 +88,12 @@ async fn by_host(
 }
 
 /// Preview a tenant by slug, on the platform's own host
-#[utoipa::path(get, path = "/api/storefront/t/{slug}/bootstrap", security(()), responses((status = 200, body = Data<Bootstrap>)))]
+#[utoipa::path(
+    get,
+    path = "/api/storefront/t/{slug}/bootstrap",
+    security(()),
+    responses((status = 200, body = Data<Bootstrap>)),
+)]
 async fn preview(
     State(api): State<Api>,
     ip: ClientIp,
@@ -99,7 +110,11 @@ async fn preview(
 }
 
 /// Get a tenant's bootstrap, whatever its status
-#[utoipa::path(get, path = "/api/tenants/{tenantId}/bootstrap", responses((status = 200, body = Data<Bootstrap>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants/{tenantId}/bootstrap",
+    responses((status = 200, body = Data<Bootstrap>)),
+)]
 async fn for_members(State(api): State<Api>, scope: Scope) -> Reply<Data<Bootstrap>> {
     bootstrap(&api, scope.tenant).await
 }

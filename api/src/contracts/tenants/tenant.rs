@@ -130,7 +130,12 @@ struct NewTenant {
 }
 
 /// Create a tenant
-#[utoipa::path(post, path = "/api/tenants", request_body = NewTenant, responses((status = 201, body = Data<TenantRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants",
+    request_body = NewTenant,
+    responses((status = 201, body = Data<TenantRecord>)),
+)]
 async fn create(
     State(api): State<Api>,
     Auth(caller): Auth,
@@ -172,7 +177,12 @@ struct TenantPage {
 }
 
 /// List all tenants, newest first
-#[utoipa::path(get, path = "/api/tenants", params(Listing), responses((status = 200, body = Data<TenantPage>)))]
+#[utoipa::path(
+    get,
+    path = "/api/tenants",
+    params(Listing),
+    responses((status = 200, body = Data<TenantPage>)),
+)]
 async fn list(State(api): State<Api>, _: Admin, query: Query<Listing>) -> Reply<Data<TenantPage>> {
     let query = query.parse()?;
     let all = <TenantStatus as strum::VariantArray>::VARIANTS.iter().copied();
@@ -191,7 +201,12 @@ async fn get(scope: Scope) -> Data<TenantRecord> {
 }
 
 /// Update a tenant
-#[utoipa::path(patch, path = "/api/tenants/{tenantId}", request_body = TenantChange, responses((status = 200, body = Data<TenantRecord>)))]
+#[utoipa::path(
+    patch,
+    path = "/api/tenants/{tenantId}",
+    request_body = TenantChange,
+    responses((status = 200, body = Data<TenantRecord>)),
+)]
 async fn update(State(api): State<Api>, scope: Scope, body: Body<TenantChange>) -> Reply<Data<TenantRecord>> {
     let id = scope.allow(Action::EditTenant)?;
     let change = body.json().await?;
@@ -199,14 +214,22 @@ async fn update(State(api): State<Api>, scope: Scope, body: Body<TenantChange>) 
 }
 
 /// Suspend a tenant, which stops its domains being served
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/suspend", responses((status = 200, body = Data<TenantRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/suspend",
+    responses((status = 200, body = Data<TenantRecord>)),
+)]
 async fn suspend(State(api): State<Api>, scope: Scope) -> Reply<Data<TenantRecord>> {
     let id = scope.allow(Action::Moderate)?;
     Ok(Data::ok(cases::tenants::set_status(&api.app, id, TenantStatus::Suspended, None).await?.into()))
 }
 
 /// Activate a tenant
-#[utoipa::path(post, path = "/api/tenants/{tenantId}/activate", responses((status = 200, body = Data<TenantRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/api/tenants/{tenantId}/activate",
+    responses((status = 200, body = Data<TenantRecord>)),
+)]
 async fn activate(State(api): State<Api>, scope: Scope) -> Reply<Data<TenantRecord>> {
     let id = scope.allow(Action::Moderate)?;
     Ok(Data::ok(cases::tenants::set_status(&api.app, id, TenantStatus::Active, None).await?.into()))

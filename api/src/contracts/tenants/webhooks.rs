@@ -56,7 +56,12 @@ struct NewWebhook {
 }
 
 /// Create a webhook
-#[utoipa::path(post, path = "/webhooks", request_body = NewWebhook, responses((status = 201, body = Data<WebhookRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/webhooks",
+    request_body = NewWebhook,
+    responses((status = 201, body = Data<WebhookRecord>)),
+)]
 async fn create(
     State(api): State<Api>,
     owner: TenantOrPlatform,
@@ -115,7 +120,12 @@ async fn records(api: &Api, deliveries: Vec<WebhookDelivery>) -> Result<Vec<Deli
 }
 
 /// List a webhook's deliveries, newest first
-#[utoipa::path(get, path = "/webhooks/{webhookId}/deliveries", params(Paging), responses((status = 200, body = Data<Vec<DeliveryRecord>>)))]
+#[utoipa::path(
+    get,
+    path = "/webhooks/{webhookId}/deliveries",
+    params(Paging),
+    responses((status = 200, body = Data<Vec<DeliveryRecord>>)),
+)]
 async fn log(
     State(api): State<Api>,
     owner: TenantOrPlatform,
@@ -129,7 +139,11 @@ async fn log(
 }
 
 /// Send a delivery again
-#[utoipa::path(post, path = "/webhooks/{webhookId}/deliveries/{deliveryId}/replay", responses((status = 202, body = Data<DeliveryRecord>)))]
+#[utoipa::path(
+    post,
+    path = "/webhooks/{webhookId}/deliveries/{deliveryId}/replay",
+    responses((status = 202, body = Data<DeliveryRecord>)),
+)]
 async fn replay(State(api): State<Api>, owner: TenantOrPlatform, ids: Ids) -> Reply<Data<DeliveryRecord>> {
     let delivery = webhooks::replay(
         &api.app,

@@ -25,7 +25,8 @@ pub async fn sign_up_and_accept(
             .because("There is an account with this address. Log in, and accept the invitation there."));
     }
     let offer = join(&mut tx, invitation.id, &user).await?;
-    (user.name, user.language) = (name.unwrap_or(user.name), Language::best_of(&offer.tenant.locales));
+    user.name = name.unwrap_or(user.name);
+    user.language = Language::best_of(&offer.tenant.locales);
     manage::set_password(app, &mut tx, &mut user, hash).await?;
     let login = sessions::start(app, &mut tx, user).await?;
     tx.commit().await?;

@@ -12,7 +12,8 @@ pub async fn send_another(app: &App, link: &Link) -> Result<bool> {
         (Some(user), _) => {
             let user = locks::account_by_id(&mut tx, user).await?;
             let same = |new: &mut Link| {
-                (new.tenant_id, new.password_hash) = (link.tenant_id, link.password_hash.clone())
+                new.tenant_id = link.tenant_id;
+                new.password_hash = link.password_hash.clone();
             };
             mail::send_link(app, &mut tx, &user, link.purpose, same).await?;
         }

@@ -73,7 +73,8 @@ pub(crate) async fn make_admin(
     password_hash: String,
 ) -> Result<User> {
     let mut user = manage::find_or_create(tx, &email).await?;
-    (user.is_admin, user.active) = (true, true);
+    user.is_admin = true;
+    user.active = true;
     manage::set_password(app, tx, &mut user, password_hash).await?;
     Ok(user)
 }

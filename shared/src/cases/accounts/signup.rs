@@ -37,7 +37,8 @@ impl Applicant {
             return Ok(user);
         }
         let mut user = User::new(self.email.clone(), Timestamp::now());
-        (user.password_hash, user.language) = (Some(hash.to_owned()), self.language);
+        user.password_hash = Some(hash.to_owned());
+        user.language = self.language;
         user.name = self.name.clone().unwrap_or(user.name);
         tx.insert(&user).await?;
         Ok(user)
@@ -72,7 +73,10 @@ pub async fn register(app: &App, applicant: Applicant, tenant: Tenant) -> Result
         return Err(Reason::UserExists.because("The email has already been taken.").at("email"));
     }
     let tenant = tenants::insert(app, &mut tx, tenant, Some(user.id)).await?;
-    let confirms = |link: &mut Link| (link.tenant_id, link.password_hash) = (Some(tenant.id), Some(hash));
+    let confirms = |link: &mut Link| {
+        link.tenant_id = Some(tenant.id);
+        link.password_hash = Some(hash);
+    };
     mail::send_link(app, &mut tx, &User { language: applicant.language, ..user }, Purpose::Verify, confirms)
         .await?;
     tx.commit().await?;
@@ -100,7 +104,8 @@ pub async fn resend_verification(app: &App, email: &Email, tenant: Option<Tenant
             earlier.iter().all(|link| link.password_hash == user.password_hash) && !earlier.is_empty();
         let tenant = tenant.map(|tenant| tenant.id).or(earlier.first().and_then(|link| link.tenant_id));
         let same = |link: &mut Link| {
-            (link.tenant_id, link.password_hash) = (tenant, user.password_hash.clone().filter(|_| agreed))
+            link.tenant_id = tenant;
+            link.password_hash = user.password_hash.clone().filter(|_| agreed);
         };
         mail::send_link(app, &mut tx, &user, Purpose::Verify, same).await?;
     }

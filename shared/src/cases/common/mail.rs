@@ -50,7 +50,8 @@ pub(crate) async fn queue_with_link(
         return Ok(false);
     }
     mail.token = Some(app.keys.seal(&mail.token_place(), &token));
-    (mail.tenant_id, mail.facts.expires_at) = (link.tenant_id, Some(link.expires_at));
+    mail.tenant_id = link.tenant_id;
+    mail.facts.expires_at = Some(link.expires_at);
     tx.insert(&link).await?;
     queue(tx, &mail).await.map(|()| true)
 }

@@ -16,7 +16,9 @@ use crate::{App, Result, Timestamp};
 pub fn reschedule(app: &App, domain: &mut Domain, began: Timestamp, is_full: bool) {
     let next = schedule::next_check(domain, &app.config.domains, began);
     let schedule = &mut domain.schedule;
-    (schedule.next_check_at, schedule.due_at, schedule.last_checked_at) = (next, next, Some(began));
+    schedule.next_check_at = next;
+    schedule.due_at = next;
+    schedule.last_checked_at = Some(began);
     if is_full {
         schedule.last_deep_at = Some(began);
     }

@@ -38,7 +38,9 @@ async fn write(
     edge_jobs::recheck_dns_after_a_failure(app, before, domain, now);
     if !domain.is_open() {
         let schedule = &mut domain.schedule;
-        (schedule.due_at, schedule.lease, schedule.next_check_at) = (None, None, None);
+        schedule.due_at = None;
+        schedule.lease = None;
+        schedule.next_check_at = None;
     }
     if domain.schedule != before.schedule {
         tx.update(&domain.schedule).await?;

@@ -183,7 +183,8 @@ pub(crate) async fn resume(app: &App, tx: &mut Conn, before: &Domain) -> Result<
     let (mut domain, now) = (before.clone(), Timestamp::now());
     let events = lifecycle::resume(&mut domain, &app.config, now);
     if !events.is_empty() {
-        (domain.schedule.due_at, domain.schedule.next_check_at) = (Some(now), Some(now));
+        domain.schedule.due_at = Some(now);
+        domain.schedule.next_check_at = Some(now);
         domain.request_id = crate::trace::current_id();
     }
     claims::save(app, tx, before, &mut domain, events).await?;

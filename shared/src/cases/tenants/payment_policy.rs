@@ -12,7 +12,8 @@ pub async fn replace(app: &App, mut policy: PaymentPolicy) -> Result<PaymentPoli
     let mut tx = app.db.begin().await?;
     let mut tenant = locks::tenant(&mut tx, policy.tenant_id).await?;
     if let Some(old) = store::tenants::payment_policy(&mut tx, tenant.id).await? {
-        (policy.id, policy.created_at) = (old.id, old.created_at);
+        policy.id = old.id;
+        policy.created_at = old.created_at;
         if (PaymentPolicy { updated_at: old.updated_at, ..policy.clone() }) == old {
             return Ok(old);
         }

@@ -57,10 +57,8 @@ async fn main_subdomain(c: &mut Conn, tenant: &Tenant) -> Result<Subdomain> {
 
 async fn choose(tx: &mut Conn, mut tenant: Tenant, name: &SiteName) -> Result<()> {
     let (current, chosen) = (primary(tx, &tenant).await?, name.id());
-    (tenant.primary_domain_id, tenant.details.wanted_primary) = match name.is_verified() {
-        true => (Some(chosen), None),
-        false => (Some(current), Some(chosen)),
-    };
+    tenant.primary_domain_id = Some(if name.is_verified() { chosen } else { current });
+    tenant.details.wanted_primary = (!name.is_verified()).then_some(chosen);
     manage::save(tx, &mut tenant, EventKind::TenantUpdated).await
 }
 

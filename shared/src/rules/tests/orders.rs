@@ -57,13 +57,15 @@ fn however_often_somebody_asks_two_orders_fail_in_an_hour() {
 #[test]
 fn a_name_that_moved_away_is_paused_only_once_its_renewal_fails() {
     let (config, mut domain) = (with_edge("caddy"), active());
-    (domain.dns.lost_since, domain.dns.alerted) = (Some(START), true);
+    domain.dns.lost_since = Some(START);
+    domain.dns.alerted = true;
     // A CDN passes the first renewal on, and not the second.
     for (day, issued, paused) in [(59, 0, false), (62, 60, false), (120, 60, false), (122, 60, true)] {
         orders::probed(&mut domain, &certificate(START + issued * DAY), &config, START + day * DAY);
         assert_eq!(is_paused(&mut domain, &config, START + day * DAY), paused, "day {day}");
     }
-    (domain.dns.lost_since, domain.dns.alerted) = (None, false);
+    domain.dns.lost_since = None;
+    domain.dns.alerted = false;
     assert!(!is_paused(&mut domain, &config, START + 123 * DAY));
 }
 
@@ -80,7 +82,8 @@ fn a_name_is_not_paused_on_the_guess_that_it_has_no_certificate() {
 #[test]
 fn a_proxys_certificate_is_not_taken_for_the_edges() {
     let (config, mut domain) = (with_edge("caddy-folder"), active());
-    (domain.dns.proxied, domain.dns.caa_refuses) = (true, true);
+    domain.dns.proxied = true;
+    domain.dns.caa_refuses = true;
     lifecycle::probed(&mut domain, &certificate(START), Occasion::Routine, &config, START);
     assert!(orders::needs_edge_probe(&domain, &config) && is_paused(&mut domain, &config, START));
 }
