@@ -88,6 +88,9 @@ fn main() -> ExitCode {
     runtime.shutdown_background();
     result.unwrap_or_else(|cause| {
         eprintln!("error: {cause}");
+        if let Some(trace) = cause.downcast_ref().and_then(tenantry_shared::Error::trace) {
+            tracing::debug!(trace, "the command failed");
+        }
         ExitCode::from(EXIT_ERROR)
     })
 }

@@ -32,7 +32,7 @@ impl From<Error> for ApiError {
                 (DATABASE_DOWN.into(), None)
             }
             cause => {
-                tracing::error!(%cause, "a request failed");
+                tracing::error!(%cause, trace = cause.trace(), "a request failed");
                 (
                     "Something went wrong on our side. The X-Request-Id header identifies it in the log."
                         .into(),

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use tenantry_shared::config::Config;
 use tenantry_shared::model::feed::{Changes, LONG_POLL, Names, Receipt, Report};
 use tenantry_shared::model::wording::{excerpt, root_cause};
-use tenantry_shared::{Error, tls};
+use tenantry_shared::{Error, OrInternal, tls};
 
 use crate::error::{Result, SyncError};
 
@@ -40,7 +40,7 @@ impl Client {
             .connect_timeout(CONNECT_TIMEOUT)
             .timeout(TIMEOUT)
             .build()
-            .map_err(Error::internal)?;
+            .or_internal()?;
         Ok(Self { http, url: config.edge_machine.api_url.clone(), token })
     }
 

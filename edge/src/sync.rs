@@ -4,6 +4,7 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use tenantry_shared::OrInternal;
 use tenantry_shared::config::Config;
 use tenantry_shared::model::edge_status::{MAX_EDGE_NAME, is_edge_name_char};
 use tenantry_shared::model::feed::{REPORT_INTERVAL, Report};
@@ -22,7 +23,7 @@ const REPORT_SPACING: Duration = Duration::from_secs(1);
 /// Runs until it is dropped.
 pub async fn run(config: &Config) -> tenantry_shared::Result<()> {
     let client = Client::new(config)?;
-    let root = std::path::absolute(&config.edge_machine.dir).map_err(tenantry_shared::Error::internal)?;
+    let root = std::path::absolute(&config.edge_machine.dir).or_internal()?;
     let name = edge_name(&root);
     tracing::info!(edge = name, "edge-sync started");
     let (report, confirmed) = (watch::Sender::default(), watch::Sender::default());

@@ -96,7 +96,7 @@ macro_rules! json_column {
             $type,
             String,
             |value| serde_json::to_string(value).expect("plain data serializes"),
-            |text| serde_json::from_str(&text).map_err($crate::Error::internal)
+            |text| $crate::OrInternal::or_internal(serde_json::from_str(&text))
         );
     )*};
 }
@@ -116,7 +116,7 @@ pub trait FromRow: Sized {
 
 impl<T: Column> FromRow for T {
     fn read(row: &mut Cursor) -> Result<Self> {
-        T::decode(row)?.ok_or_else(|| Error::Internal(format!("column {} is unexpectedly null", row.next)))
+        T::decode(row)?.ok_or_else(|| Error::internal(format!("column {} is unexpectedly null", row.next)))
     }
 }
 

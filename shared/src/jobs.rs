@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Timestamp;
 use crate::model::task::{Attempts, Task, TaskState};
 use crate::model::{BotId, BotReplyId, DeliveryId, DomainId, Hostname, MailId, TaskId, word_enum};
+use crate::{OrInternal, Timestamp};
 
 pub use crate::deprecated::jobs::*;
 
@@ -179,8 +179,7 @@ impl Task {
     }
 
     pub fn job(&self) -> crate::Result<Job> {
-        serde_json::from_str(&self.payload)
-            .map_err(|cause| crate::Error::Internal(format!("unreadable job: {cause}")))
+        serde_json::from_str(&self.payload).context("unreadable job")
     }
 }
 

@@ -19,7 +19,7 @@ pub mod views;
 
 use std::sync::Arc;
 
-pub use error::{Error, Reason, Result};
+pub use error::{Error, OrInternal, Reason, Result};
 pub use time::Timestamp;
 
 /// What every use case needs. Cheap to clone.

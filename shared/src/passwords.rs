@@ -7,7 +7,7 @@ use argon2::{Algorithm, Argon2, Block, Params, Version};
 use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::Semaphore;
 
-use crate::{Error, Reason, Result};
+use crate::{Error, OrInternal, Reason, Result};
 
 /// Each hash holds 19 MiB and a core for some tens of milliseconds.
 static HASHING: Semaphore = Semaphore::const_new(2);
@@ -60,11 +60,11 @@ pub async fn matches(password: SecretString, hash: Option<String>) -> Result<boo
 }
 
 fn hash_now(password: &str) -> Result<String> {
-    let salt = Salt::new(&rand::random::<[u8; 16]>()).map_err(Error::internal)?;
+    let salt = Salt::new(&rand::random::<[u8; 16]>()).or_internal()?;
     let hash = PasswordHash {
         algorithm: Algorithm::Argon2id.ident(),
         version: Some(Version::V0x13.into()),
-        params: ParamsString::try_from(&Params::DEFAULT).map_err(Error::internal)?,
+        params: ParamsString::try_from(&Params::DEFAULT).or_internal()?,
         hash: Some(derive(password, &salt, Params::DEFAULT)?),
         salt: Some(salt),
     };
@@ -84,18 +84,18 @@ fn derive(password: &str, salt: &Salt, params: Params) -> Result<Output> {
     let mut output = [0; Params::DEFAULT_OUTPUT_LEN];
     Argon2::from(params)
         .hash_password_into_with_memory(password.as_bytes(), salt, &mut output, memory)
-        .map_err(Error::internal)?;
-    Output::new(&output).map_err(Error::internal)
+        .or_internal()?;
+    Output::new(&output).or_internal()
 }
 
 async fn bounded<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
     let busy =
         |_| Reason::Unavailable.because("Too many passwords are being checked. Try again in a moment.");
     let admitted = ADMITTED.try_acquire().map_err(busy)?;
-    let permit = HASHING.acquire().await.map_err(Error::internal)?;
+    let permit = HASHING.acquire().await.or_internal()?;
     // The permits move to the thread, so a caller who hangs up does not free them early.
     let holding = move || (work(), admitted, permit).0;
-    tokio::task::spawn_blocking(holding).await.map_err(Error::internal)
+    tokio::task::spawn_blocking(holding).await.or_internal()
 }
 
 #[cfg(test)]

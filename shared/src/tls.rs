@@ -7,7 +7,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
 use crate::config::Network;
-use crate::{Error, Result};
+use crate::{Error, OrInternal, Result};
 
 /// Several libraries look for the process's TLS provider, and panic if none was chosen.
 pub fn install_provider() {
@@ -25,7 +25,7 @@ pub fn provider() -> rustls::crypto::CryptoProvider {
 pub fn extra_roots(network: &Network) -> Result<Vec<CertificateDer<'static>>> {
     let Some(path) = &network.extra_ca_file else { return Ok(Vec::new()) };
     let bad = |why: String| {
-        Error::Internal(format!(
+        Error::internal(format!(
             "TENANTRY_EXTRA_CA_FILE: {} {why}. It should hold PEM certificates.",
             path.display()
         ))
@@ -41,11 +41,11 @@ pub fn verifier(network: &Network) -> Result<Arc<WebPkiServerVerifier>> {
     let mut roots = rustls::RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
     roots.add_parsable_certificates(extra_roots(network)?);
     let builder = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), Arc::new(provider()));
-    builder.build().map_err(Error::internal)
+    builder.build().or_internal()
 }
 
 pub fn client_config(verifier: Arc<WebPkiServerVerifier>) -> Result<rustls::ClientConfig> {
     let builder = rustls::ClientConfig::builder_with_provider(Arc::new(provider()));
-    let builder = builder.with_safe_default_protocol_versions().map_err(Error::internal)?;
+    let builder = builder.with_safe_default_protocol_versions().or_internal()?;
     Ok(builder.with_webpki_verifier(verifier).with_no_client_auth())
 }

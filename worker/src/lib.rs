@@ -99,7 +99,7 @@ async fn open_system_jobs(app: &App) {
             cases::common::tasks::enqueue(app, job.clone()).await
         };
         while let Err(cause) = open().await {
-            tracing::warn!(%cause, "waiting for the database");
+            tracing::warn!(%cause, trace = cause.trace(), "waiting for the database");
             tokio::time::sleep(DATABASE_BACKOFF).await;
         }
     }

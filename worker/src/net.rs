@@ -13,7 +13,7 @@ use hyper_util::rt::TokioIo;
 use tenantry_shared::config::Network;
 use tenantry_shared::model::address::is_permitted;
 use tenantry_shared::model::wording::root_cause;
-use tenantry_shared::{Error, Timestamp};
+use tenantry_shared::{OrInternal, Timestamp};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_util::task::AbortOnDropHandle;
@@ -102,11 +102,7 @@ pub async fn exchange(
 pub fn service_client(trust: &Trust) -> tenantry_shared::Result<reqwest::Client> {
     let builder =
         reqwest::Client::builder().use_preconfigured_tls(trust.client_config()).user_agent(USER_AGENT);
-    builder
-        .redirect(reqwest::redirect::Policy::none())
-        .connect_timeout(CONNECT_TIMEOUT)
-        .build()
-        .map_err(Error::internal)
+    builder.redirect(reqwest::redirect::Policy::none()).connect_timeout(CONNECT_TIMEOUT).build().or_internal()
 }
 
 pub fn describe(error: reqwest::Error) -> String {

@@ -14,7 +14,7 @@ use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::{Bot, webhook_path};
 use tenantry_shared::model::wording::excerpt;
-use tenantry_shared::{App, Error, Result, metrics};
+use tenantry_shared::{App, OrInternal, Result, metrics};
 
 /// This also cuts short the ten seconds that teloxide sleeps after a 5xx.
 const CALL_TIMEOUT: Duration = Duration::from_secs(4);
@@ -60,8 +60,8 @@ pub struct Telegram {
 impl Telegram {
     pub fn new(app: &App, trust: &crate::tls::Trust) -> Result<Self> {
         let client = teloxide::net::default_reqwest_settings().use_preconfigured_tls(trust.client_config());
-        let client = client.build().map_err(Error::internal)?;
-        let url = app.config.telegram.api_url.parse().map_err(Error::internal)?;
+        let client = client.build().or_internal()?;
+        let url = app.config.telegram.api_url.parse().or_internal()?;
         Ok(Self { template: teloxide::Bot::with_client("", client).set_api_url(url) })
     }
 

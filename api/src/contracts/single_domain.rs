@@ -10,7 +10,7 @@ use tenantry_shared::model::domain::{Domain, DomainStatus};
 use tenantry_shared::model::problem::{Code, Problem};
 use tenantry_shared::model::{DomainId, Hostname};
 use tenantry_shared::rules::records::{Advice, DnsRecord};
-use tenantry_shared::{Error, Reason, Timestamp, trace};
+use tenantry_shared::{OrInternal, Reason, Timestamp, trace};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
@@ -128,7 +128,7 @@ async fn configure(
             trace::current_id(),
             async move { single_domain::configure(&app, tenant, claim).await },
         );
-    let domain = tokio::spawn(steps).await.map_err(Error::internal)??;
+    let domain = tokio::spawn(steps).await.or_internal()??;
     let (status, dns_instructions) = (Verification::of(&domain), instructions(&api, &domain));
     Ok(Json(Configured { success: true, domain: domain.hostname, status, dns_instructions }))
 }

@@ -9,7 +9,7 @@ use axum::http::header;
 use futures::StreamExt;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tenantry_shared::{Reason, Result};
+use tenantry_shared::{OrInternal, Reason, Result};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::fields::{from_pairs, refuse_nul, typed};
@@ -51,7 +51,7 @@ impl<T: DeserializeOwned> Body<T> {
 
 /// What [`receive`] took in.
 pub async fn read(request: Request) -> Result<Bytes> {
-    axum::body::to_bytes(request.into_body(), MAX_BODY_BYTES).await.map_err(tenantry_shared::Error::internal)
+    axum::body::to_bytes(request.into_body(), MAX_BODY_BYTES).await.or_internal()
 }
 
 /// A large body keeps its place for as long as it is in memory.

@@ -7,7 +7,7 @@ use jsonwebtoken::jwk::Jwk;
 use jsonwebtoken::{AlgorithmFamily, DecodingKey};
 use serde_json::Value;
 use tenantry_shared::config::{Config, IssuerKeys};
-use tenantry_shared::{Error, Reason, Result};
+use tenantry_shared::{OrInternal, Reason, Result};
 use url::Url;
 
 /// After this they are fetched again, so that one which the issuer withdrew stops working.
@@ -32,7 +32,7 @@ impl KeyCache {
             Some(IssuerKeys::Jwks(_)) => tenantry_shared::tls::extra_roots(&config.network)?,
             _ => Vec::new(),
         };
-        let roots = roots.iter().map(|root| reqwest::Certificate::from_der(root).map_err(Error::internal));
+        let roots = roots.iter().map(|root| reqwest::Certificate::from_der(root).or_internal());
         Ok(Self {
             extra_roots: roots.collect::<Result<_>>()?,
             known: Mutex::default(),

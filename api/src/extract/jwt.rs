@@ -6,7 +6,7 @@ use serde_json::Value;
 use tenantry_shared::cases::accounts::outside_login::Claims;
 use tenantry_shared::config::{Issuer, IssuerKeys};
 use tenantry_shared::model::{Email, text};
-use tenantry_shared::{Error, Reason, Result};
+use tenantry_shared::{Error, OrInternal, Reason, Result};
 
 use super::issuer_keys::KeyCache;
 
@@ -20,10 +20,9 @@ fn refuse(why: impl std::fmt::Display) -> Error {
 pub async fn verify(issuer: &Issuer, cache: &KeyCache, token: &str) -> Result<Claims> {
     let header = jsonwebtoken::decode_header(token).map_err(|_| refuse("its header is unreadable"))?;
     let (key, algorithm) = match &issuer.keys {
-        IssuerKeys::Secret(secret) => (
-            DecodingKey::from_secret(secret.expose_secret().as_bytes()).map_err(Error::internal)?,
-            Algorithm::HS256,
-        ),
+        IssuerKeys::Secret(secret) => {
+            (DecodingKey::from_secret(secret.expose_secret().as_bytes()).or_internal()?, Algorithm::HS256)
+        }
         IssuerKeys::Jwks(url) => {
             let key = cache.key(url, header.kid.as_deref()).await?;
             (key.ok_or_else(|| refuse("the issuer does not publish its key"))?, header.alg)

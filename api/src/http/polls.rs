@@ -54,7 +54,7 @@ async fn read_together(api: Api) {
     let ids: Vec<_> = readers.keys().copied().collect();
     let found = match store::domains::among(&mut api.app.db.conn(), &ids).await {
         Err(cause) if cause.reason() == Reason::Unavailable => {
-            tracing::warn!(%cause, "could not read statuses");
+            tracing::warn!(%cause, trace = cause.trace(), "could not read statuses");
             return readers.into_values().flatten().for_each(|reader| drop(reader.send(Answer::Unavailable)));
         }
         other => other.unwrap_or_default(),

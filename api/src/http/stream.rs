@@ -12,7 +12,7 @@ use tenantry_shared::model::TenantId;
 use tenantry_shared::model::event::EventView;
 use tenantry_shared::rules::access::Action;
 use tenantry_shared::store::events;
-use tenantry_shared::{Error, Result};
+use tenantry_shared::{Error, OrInternal, Result};
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::feeds::{BATCH, Feed};
@@ -108,7 +108,7 @@ impl Reader {
         }
         let frame = |event| {
             let view = EventView::of(event);
-            let data = serde_json::to_string(&view).map_err(Error::internal)?;
+            let data = serde_json::to_string(&view).or_internal()?;
             let name = if self.framing == Framing::Named { &view.kind.0 } else { "message" };
             Ok(format!("id: {}\nevent: {name}\ndata: {data}\n\n", view.seq))
         };

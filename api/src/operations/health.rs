@@ -1,3 +1,5 @@
+use std::error::Error as _;
+
 use axum::Json;
 use axum::extract::State;
 use serde::Serialize;
@@ -38,7 +40,10 @@ async fn alive() -> Json<Health> {
 )]
 async fn ready(State(api): State<Api>) -> Reply<Json<Health>> {
     api.app.db.ready().await.map_err(|cause| match cause {
-        Error::Internal(advice) => Reason::Unavailable.because(advice),
+        // Our own advice. What the database said is not for a route that needs no login.
+        Error::Unexpected(advice) if advice.source().is_none() => {
+            Reason::Unavailable.because(advice.to_string())
+        }
         _ => Reason::Unavailable.because("The database is unavailable."),
     })?;
     Ok(alive().await)

@@ -87,7 +87,7 @@ async fn press(State(api): State<Api>, ids: Ids, headers: HeaderMap, body: Body<
             card.error = Some(visit.explain(&refusal));
             Ok(card.show(ApiError::from(refusal).status()))
         }
-        Some(failure @ (Error::Database(_) | Error::Internal(_))) => Err(failure.into()),
+        Some(failure) if !matches!(failure, Error::Refused { .. }) => Err(failure.into()),
         _ => Ok(card.show(if visit.is_expired() { StatusCode::GONE } else { StatusCode::OK })),
     }
 }

@@ -28,7 +28,7 @@ macro_rules! ids {
         }
 
         crate::column::column_as!($name, String, ToString::to_string, |text| {
-            text.parse().map_err(crate::Error::internal)
+            crate::OrInternal::or_internal(text.parse())
         });
     )*};
 }

@@ -54,7 +54,7 @@ macro_rules! word_enum {
         }
 
         $crate::column::column_as!($name, String, ToString::to_string, |text| {
-            text.parse().map_err(|_| $crate::Error::Internal(format!("unknown {} `{text}`", stringify!($name))))
+            text.parse().map_err(|_| $crate::Error::internal(format!("unknown {} `{text}`", stringify!($name))))
         });
     };
 }

@@ -5,19 +5,17 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
 use super::Key;
-use crate::{Error, Result};
+use crate::{Error, OrInternal, Result};
 
 /// Creates a folder that only this user can enter.
 pub fn create_private_dir(path: &Path) -> Result<()> {
     let made = std::fs::DirBuilder::new().recursive(true).mode(0o700).create(path);
-    made.map_err(|cause| {
-        Error::Internal(format!("cannot create {} (TENANTRY_DATA_DIR): {cause}", path.display()))
-    })
+    made.context(format_args!("cannot create {} (TENANTRY_DATA_DIR)", path.display()))
 }
 
 /// Reads the key file, creating it if there is none.
 pub fn keys_in(path: &Path) -> Result<Vec<Key>> {
-    let failed = |cause: String| Error::Internal(format!("the key file {}: {cause}", path.display()));
+    let failed = |cause: String| Error::internal(format!("the key file {}: {cause}", path.display()));
     if !path.exists() {
         create_private_dir(path.parent().unwrap_or(path))?;
         write_once(path, &Key::generate()).map_err(|cause| failed(cause.to_string()))?;

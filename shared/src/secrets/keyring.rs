@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use super::key::Key;
 use super::key_file::{add_key, keys_in};
-use crate::{Error, Result};
+use crate::{Error, OrInternal, Result};
 
 /// The length that GCM is defined for.
 const NONCE_BYTES: usize = 12;
@@ -42,7 +42,7 @@ impl Keyring {
     /// The ring to encrypt everything again with. A generated key is first replaced by a new one.
     pub fn for_rotation(&self) -> Result<Self> {
         let Some(path) = &self.file else { return Ok(self.clone()) };
-        add_key(path).map_err(Error::internal)?;
+        add_key(path).or_internal()?;
         Ok(Self { keys: [keys_in(path)?, self.keys.clone()].concat(), file: self.file.clone() })
     }
 
@@ -75,11 +75,11 @@ impl Keyring {
 
     pub fn open(&self, place: &str, sealed: &Sealed) -> Result<SecretString> {
         let damaged =
-            || Error::Internal(format!("the secret stored at {place} is damaged or belongs elsewhere"));
+            || Error::internal(format!("the secret stored at {place} is damaged or belongs elsewhere"));
         let (id, body) =
             sealed.0.strip_prefix("v1.").and_then(|rest| rest.split_once('.')).ok_or_else(damaged)?;
         let key = self.find(id).ok_or_else(|| {
-            Error::Internal(format!(
+            Error::internal(format!(
                 "{place} was encrypted with key {id}; add that key to TENANTRY_OLD_SECRET_KEYS"
             ))
         })?;

@@ -7,7 +7,7 @@ use super::Db;
 use crate::column::{Cursor, FromRow, Param, Record, Row, Value};
 use crate::jobs::Job;
 use crate::model::event::NewEvent;
-use crate::{Error, Result};
+use crate::{Error, OrInternal, Result};
 
 pub(super) enum Link {
     Pool(Db),
@@ -41,7 +41,7 @@ impl Db {
                 Self::Postgres(pool) => pool.begin().await.map(Link::Postgres),
             }
         });
-        Ok(Conn::new(started.await.map_err(Error::internal)??))
+        Ok(Conn::new(started.await.or_internal()??))
     }
 }
 
@@ -91,6 +91,10 @@ impl Conn {
 
     /// Returns the number of rows changed.
     pub(super) async fn run(&mut self, sql: &str, params: Params<'_>) -> Result<u64> {
+        self.execute(sql, params).await.map_err(|error| error.in_statement(sql))
+    }
+
+    async fn execute(&mut self, sql: &str, params: Params<'_>) -> Result<u64> {
         Ok(match &mut self.link {
             Link::Pool(Db::Sqlite { writer, .. }) => {
                 bind(sql, params).execute(&*writer).await?.rows_affected()
@@ -104,11 +108,13 @@ impl Conn {
     /// A statement that starts at `FROM` selects `T`'s columns.
     pub(super) async fn all<T: FromRow>(&mut self, sql: &str, params: Params<'_>) -> Result<Vec<T>> {
         let rows = if sql.starts_with("FROM") {
-            self.rows(&format!("SELECT {} {sql}", T::columns()), params).await?
+            self.rows(&format!("SELECT {} {sql}", T::columns()), params).await
         } else {
-            self.rows(sql, params).await?
+            self.rows(sql, params).await
         };
-        rows.into_iter().map(|row| T::read(&mut Cursor { row, next: 0 })).collect()
+        let read =
+            |rows: Vec<Row>| rows.into_iter().map(|row| T::read(&mut Cursor { row, next: 0 })).collect();
+        rows.and_then(read).map_err(|error| error.in_statement(sql))
     }
 
     pub(super) async fn first<T: FromRow>(&mut self, sql: &str, params: Params<'_>) -> Result<Option<T>> {
@@ -116,7 +122,7 @@ impl Conn {
     }
 
     pub(super) async fn one<T: FromRow>(&mut self, sql: &str, params: Params<'_>) -> Result<T> {
-        self.first(sql, params).await?.ok_or(Error::Database(sqlx::Error::RowNotFound))
+        self.first(sql, params).await?.ok_or_else(|| Error::from(sqlx::Error::RowNotFound).in_statement(sql))
     }
 
     /// Boxed, so that callers' futures stay small and quick to compile.

@@ -5,7 +5,7 @@ use apalis::prelude::TaskBuilder;
 use super::Conn;
 use super::conn::Link;
 use crate::jobs::{Queue, QueueMessage};
-use crate::{Error, Result, Timestamp};
+use crate::{Error, OrInternal, Result, Timestamp};
 
 /// apalis compares `run_at` with the database's clock, and notifies only if it had passed when the
 /// transaction began. Backdating keeps either from delaying a job.
@@ -20,7 +20,7 @@ pub async fn push(tx: &mut Conn, queue: Queue, messages: &[QueueMessage]) -> Res
         Link::Sqlite(tx) => push_sqlite(tx, &queue, &tasks).await,
         Link::Postgres(tx) => match apalis_postgres::queries::push_tasks(&mut **tx, &queue, tasks).await {
             Err(apalis_postgres::Error::Database(cause)) => Err(cause.into()),
-            other => other.map_err(Error::internal),
+            other => other.or_internal(),
         },
         Link::Pool(_) => Err(Error::internal("enqueueing outside a transaction")),
     }
@@ -32,9 +32,7 @@ fn push_sqlite<'a>(
     tasks: &'a [apalis_sqlite::SqliteTask],
 ) -> futures::future::BoxFuture<'a, Result<()>> {
     Box::pin(async move {
-        apalis_sqlite::queries::push_tasks::<sqlx::SqliteConnection>(conn, queue, tasks)
-            .await
-            .map_err(Error::internal)
+        apalis_sqlite::queries::push_tasks::<sqlx::SqliteConnection>(conn, queue, tasks).await.or_internal()
     })
 }
 

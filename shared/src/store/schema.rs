@@ -5,19 +5,20 @@ use std::path::Path;
 use sqlx::ConnectOptions;
 
 use super::Db;
-use crate::{Error, Result};
+use crate::{Error, OrInternal, Result};
+
+const MIGRATION_FAILED: &str = "migration failed";
 
 impl Db {
     pub async fn migrate(&self) -> Result<()> {
-        let failed = |cause| Error::Internal(format!("migration failed: {cause}"));
         match self {
             Self::Sqlite { writer, .. } => {
                 // sqlx has no migration lock on SQLite, so processes that start together lock a file.
                 let _lock = lock_beside(writer.connect_options().get_filename()).await?;
                 // Not `SqliteStorage::setup`, which leaves the connection at `synchronous = OFF`.
                 let mut queue = apalis_sqlite::SqliteStorage::migrations();
-                queue.set_ignore_missing(true).run(writer).await.map_err(failed)?;
-                tenantry_migrations::sqlite().run(writer).await.map_err(failed)
+                queue.set_ignore_missing(true).run(writer).await.context(MIGRATION_FAILED)?;
+                tenantry_migrations::sqlite().run(writer).await.context(MIGRATION_FAILED)
             }
             Self::Postgres(pool) => {
                 // Not from the pool, whose time-out would hide why connecting failed.
@@ -25,10 +26,10 @@ impl Db {
                     .connect_options()
                     .connect()
                     .await
-                    .map_err(|cause| Error::Internal(format!("{} (DATABASE_URL)", Error::from(cause))))?;
+                    .map_err(|cause| Error::internal(format!("{} (DATABASE_URL)", Error::from(cause))))?;
                 let mut queue = apalis_postgres::PostgresStorage::migrations();
-                queue.set_ignore_missing(true).run(&mut conn).await.map_err(failed)?;
-                tenantry_migrations::postgres().run(&mut conn).await.map_err(failed)
+                queue.set_ignore_missing(true).run(&mut conn).await.context(MIGRATION_FAILED)?;
+                tenantry_migrations::postgres().run(&mut conn).await.context(MIGRATION_FAILED)
             }
         }
     }
@@ -52,5 +53,5 @@ impl Db {
 async fn lock_beside(database: &Path) -> Result<std::fs::File> {
     let path = database.with_added_extension("lock");
     let lock = move || std::fs::File::create(path).and_then(|file| file.lock().map(|()| file));
-    tokio::task::spawn_blocking(lock).await.map_err(Error::internal)?.map_err(Error::internal)
+    tokio::task::spawn_blocking(lock).await.or_internal()?.or_internal()
 }

@@ -46,7 +46,7 @@ impl Dns {
 
 fn system_resolvers() -> Result<Vec<SocketAddr>> {
     let (system, _) = hickory_resolver::system_conf::read_system_conf().map_err(|cause| {
-        Error::Internal(format!(
+        Error::internal(format!(
             "this system names no DNS resolver ({cause}). Example: TENANTRY_DNS_RESOLVERS=127.0.0.1:53"
         ))
     })?;

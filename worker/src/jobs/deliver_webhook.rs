@@ -11,7 +11,7 @@ use tenantry_shared::jobs::Outcome;
 use tenantry_shared::model::DeliveryId;
 use tenantry_shared::model::webhook::{Webhook, WebhookDelivery, signature};
 use tenantry_shared::store::webhooks;
-use tenantry_shared::{Error, Result, Timestamp, metrics};
+use tenantry_shared::{OrInternal, Result, Timestamp, metrics};
 use url::{Host, Position, Url};
 
 use crate::Worker;
@@ -28,7 +28,7 @@ pub async fn run(worker: &Worker, id: DeliveryId) -> Result<Outcome> {
         return Ok(Outcome::Done);
     };
     let Some(webhook) = c.get::<Webhook>(delivery.webhook_id).await? else { return Ok(Outcome::Done) };
-    let url = Url::parse(&webhook.url).map_err(Error::internal)?;
+    let url = Url::parse(&webhook.url).or_internal()?;
     let secret = app.keys.open(&Webhook::secret_place(webhook.id), &webhook.secret)?;
     let posting = post(worker, &url, signed_request(&url, delivery, &secret, Timestamp::now())?);
     let timed =
@@ -56,7 +56,7 @@ fn signed_request(
         .header("webhook-timestamp", seconds)
         .header("webhook-signature", signature(secret, &message_id, seconds, &delivery.body)?)
         .body(delivery.body.into())
-        .map_err(Error::internal)
+        .or_internal()
 }
 
 /// Neither the address nor the reply's body is stored: either may hold a secret.

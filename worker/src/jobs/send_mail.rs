@@ -10,7 +10,7 @@ use tenantry_shared::model::invitation::{Invitation, InvitationStatus};
 use tenantry_shared::model::mail::Mail;
 
 use tenantry_shared::store::mails;
-use tenantry_shared::{App, Error, Result, Timestamp, secrets};
+use tenantry_shared::{App, OrInternal, Result, Timestamp, secrets};
 
 use crate::Worker;
 use crate::mail::{SmtpError, compose};
@@ -49,8 +49,8 @@ async fn write_file(app: &App, id: MailId, message: &Message) -> Result<()> {
     let folder = app.config.data_dir.join("mail");
     secrets::create_private_dir(&folder)?;
     let (draft, path) = (folder.join(format!(".{id}")), folder.join(format!("{id}.eml")));
-    tokio::fs::write(&draft, message.formatted()).await.map_err(Error::internal)?;
-    tokio::fs::rename(&draft, &path).await.map_err(Error::internal)?;
+    tokio::fs::write(&draft, message.formatted()).await.or_internal()?;
+    tokio::fs::rename(&draft, &path).await.or_internal()?;
     tracing::info!(path = %path.display(), "wrote a mail to a file, because TENANTRY_SMTP_URL is not set");
     Ok(())
 }

@@ -12,7 +12,7 @@ use tenantry_shared::model::problem::Problem;
 use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Language;
 use tenantry_shared::views::branding::Branding;
-use tenantry_shared::{App, Error, Result};
+use tenantry_shared::{App, OrInternal, Result};
 
 use super::letters::{self, Letter};
 
@@ -54,12 +54,12 @@ pub fn compose(app: &App, mail: &Mail, tenant: Option<&Tenant>) -> Result<Messag
     };
     let sender =
         tenant.map(Tenant::brand_name).or(config.from_name.as_deref()).unwrap_or(&config.platform_name);
-    let from = mailbox(Some(sender), &config.from).map_err(Error::internal)?;
+    let from = mailbox(Some(sender), &config.from).or_internal()?;
     let mut message = Message::builder()
         .message_id(Some(format!("<{}@{}>", mail.id, from.email.domain())))
         .date(UNIX_EPOCH + Duration::from_millis(mail.created_at.0.unsigned_abs()))
         .from(from)
-        .to(mailbox(None, &mail.recipient).map_err(Error::internal)?)
+        .to(mailbox(None, &mail.recipient).or_internal()?)
         .subject(&content.letter.subject)
         .raw_header(HeaderValue::new(
             HeaderName::new_from_ascii_str("Auto-Submitted"),
@@ -70,9 +70,8 @@ pub fn compose(app: &App, mail: &Mail, tenant: Option<&Tenant>) -> Result<Messag
         message = message.reply_to(support);
     }
     let (text, html) = (Text { m: &content }.render(), Html { m: &content }.render());
-    let parts =
-        MultiPart::alternative_plain_html(text.map_err(Error::internal)?, html.map_err(Error::internal)?);
-    message.multipart(parts).map_err(Error::internal)
+    let parts = MultiPart::alternative_plain_html(text.or_internal()?, html.or_internal()?);
+    message.multipart(parts).or_internal()
 }
 
 fn link(app: &App, mail: &Mail) -> Result<String> {

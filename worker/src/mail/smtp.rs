@@ -10,7 +10,7 @@ use lettre::transport::smtp::client::{AsyncSmtpConnection, Certificate, TlsParam
 use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::{ClientId, Extension, MailParameter};
 use secrecy::{ExposeSecret, SecretString};
-use tenantry_shared::{Error, metrics};
+use tenantry_shared::{OrInternal, metrics};
 use url::Url;
 
 use crate::tls::Trust;
@@ -37,12 +37,12 @@ pub struct Smtp {
 
 impl Smtp {
     pub fn new(url: &SecretString, trust: &Trust) -> tenantry_shared::Result<Self> {
-        let url = Url::parse(url.expose_secret()).map_err(Error::internal)?;
+        let url = Url::parse(url.expose_secret()).or_internal()?;
         let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']).to_owned();
         let roots = trust.extra_roots.iter().filter_map(|root| Certificate::from_der(root.to_vec()).ok());
         let tls =
             roots.fold(TlsParameters::builder(host.clone()), |tls, root| tls.add_root_certificate(root));
-        Ok(Self { url, host, tls: tls.build().map_err(Error::internal)?, idle: Mutex::default() })
+        Ok(Self { url, host, tls: tls.build().or_internal()?, idle: Mutex::default() })
     }
 
     pub async fn send(&self, message: &Message) -> Result<(), SmtpError> {

@@ -31,7 +31,7 @@ pub async fn deliver(worker: Arc<Worker>, message: QueueMessage) {
         }
     };
     if let Err(cause) = result {
-        tracing::warn!(%cause, "a message failed; its work returns when the lease ends");
+        tracing::warn!(%cause, trace = cause.trace(), "a message failed; its work returns when the lease ends");
     }
 }
 
@@ -61,17 +61,24 @@ async fn run(worker: &Worker, task: &Task) -> Outcome {
     tracing::debug!("job started");
     let guarded = AssertUnwindSafe(jobs::run(worker, &job)).catch_unwind();
     // The timeout comes first, so that a process that was paused past its lease takes no further step.
+    let mut trace = None;
     let outcome = tokio::select! {
         biased;
         () = tokio::time::sleep(ATTEMPT_TIMEOUT) => Outcome::retry(format!("no result within {} seconds", ATTEMPT_TIMEOUT.as_secs())),
         ended = guarded => match ended {
-            Ok(result) => result.unwrap_or_else(Outcome::retry),
+            Ok(Ok(outcome)) => outcome,
+            Ok(Err(cause)) => {
+                trace = cause.trace();
+                Outcome::retry(cause)
+            }
             Err(_) => Outcome::retry("the job panicked"),
         },
     };
     metrics::attempt(job.kind(), (&outcome).into());
     match &outcome {
-        Outcome::Retry { error, .. } | Outcome::Fail(error) => tracing::warn!(error, "job attempt failed"),
+        Outcome::Retry { error, .. } | Outcome::Fail(error) => {
+            tracing::warn!(error, trace, "job attempt failed")
+        }
         Outcome::Done => tracing::debug!("job done"),
         Outcome::Wait(_) => {}
     }

@@ -29,7 +29,7 @@ pub async fn run(worker: Arc<Worker>) {
     let planning = async {
         loop {
             let pause = enqueue_due(&worker).await.unwrap_or_else(|cause| {
-                tracing::warn!(%cause, "could not schedule");
+                tracing::warn!(%cause, trace = cause.trace(), "could not schedule");
                 DATABASE_BACKOFF
             });
             tokio::time::sleep(pause.min(SHORTEST_PAUSE)).await;

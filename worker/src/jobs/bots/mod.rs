@@ -10,7 +10,7 @@ pub mod set_webhook;
 
 use tenantry_shared::model::BotId;
 use tenantry_shared::model::bot::{Bot, webhook_path};
-use tenantry_shared::{App, Error, Result};
+use tenantry_shared::{App, OrInternal, Result};
 
 use crate::Worker;
 use crate::telegram::Session;
@@ -22,5 +22,5 @@ async fn working(worker: &Worker, id: BotId) -> Result<Option<(Bot, Session)>> {
 }
 
 fn webhook_url(app: &App, id: BotId) -> Result<url::Url> {
-    format!("{}{}", app.config.web.public_url, webhook_path(id)).parse().map_err(Error::internal)
+    format!("{}{}", app.config.web.public_url, webhook_path(id)).parse().or_internal()
 }

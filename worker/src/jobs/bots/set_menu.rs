@@ -9,7 +9,7 @@ use tenantry_shared::model::BotId;
 use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Language;
 use tenantry_shared::rules::bot_lifecycle::Step;
-use tenantry_shared::{Error, Result};
+use tenantry_shared::{OrInternal, Result};
 
 use crate::Worker;
 
@@ -17,7 +17,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let app = &worker.app;
     let Some((bot, session)) = super::working(worker, id).await? else { return Ok(Outcome::Done) };
     let Some(tenant) = app.db.conn().get::<Tenant>(bot.tenant_id).await? else { return Ok(Outcome::Done) };
-    let web_app = WebAppInfo { url: bot.menu_url(&tenant, &app.config).parse().map_err(Error::internal)? };
+    let web_app = WebAppInfo { url: bot.menu_url(&tenant, &app.config).parse().or_internal()? };
     let button = MenuButton::WebApp {
         text: Language::best_of(&tenant.locales).pick("Open", "افتح").into(),
         web_app,

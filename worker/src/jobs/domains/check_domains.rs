@@ -44,7 +44,7 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
         let own = worker.clone();
         worker.tasks.spawn(async move {
             if let Err(cause) = check(&own, domain).await {
-                tracing::warn!(%cause, "a check could not be stored; it returns when its lease ends");
+                tracing::warn!(%cause, trace = cause.trace(), "a check could not be stored; it returns when its lease ends");
             }
             drop(slot);
         });

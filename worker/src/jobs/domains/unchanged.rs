@@ -38,7 +38,7 @@ impl Unchanged {
             let _lock = routine.lock().await;
             let results = std::mem::take(&mut *self.results.lock().expect("not poisoned"));
             if let Err(cause) = checks::record_unchanged(&mut db.conn(), &results, Timestamp::now()).await {
-                tracing::warn!(%cause, "checks could not be stored; they return when their leases end");
+                tracing::warn!(%cause, trace = cause.trace(), "checks could not be stored; they return when their leases end");
             }
             if !open {
                 break;
