@@ -9,11 +9,11 @@ use tenantry_shared::config::Config;
 use tenantry_shared::model::domain::{Domain, EDGE_PROOF_PATH, Mode};
 use tenantry_shared::model::observation::{End, Failure, Handshake, Observation};
 use tenantry_shared::rules::lifecycle::Occasion;
-use tenantry_shared::rules::{diagnosis, proxy_to_ask};
+use tenantry_shared::rules::proxy_to_ask;
 use tenantry_shared::{Result, metrics};
 use tokio::time::{timeout, timeout_at};
 
-use crate::dns::{self, Dns, Lane};
+use crate::dns::{self, Batch, Dns, Lane};
 use crate::net::{self, Target};
 use crate::tls::Trust;
 
@@ -46,12 +46,8 @@ impl Survey {
     }
 
     /// Whether one nameserver still says what the last full check heard.
-    pub(crate) async fn is_unchanged(&self, domain: &Domain) -> bool {
-        let check = async {
-            let view = self.dns.asker(domain, Lane::Routine).view(domain).await;
-            diagnosis::fingerprint(domain, &view, &self.dns.edge_addresses(Lane::Routine).await)
-        };
-        timeout(QUICK_CHECK_TIMEOUT, check).await.is_ok_and(|print| domain.dns.fingerprints.contains(&print))
+    pub(crate) async fn is_unchanged(&self, domain: &Domain, batch: &Batch) -> bool {
+        timeout(QUICK_CHECK_TIMEOUT, self.dns.is_unchanged(domain, batch)).await.unwrap_or(false)
     }
 
     /// `holder` is the claim that `domain` contests, if it is a rival.

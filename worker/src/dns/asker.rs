@@ -8,8 +8,8 @@ use tenantry_shared::model::domain::{Domain, Mode};
 use tenantry_shared::model::hostname::{MAX_NAME, is_within};
 use tenantry_shared::model::observation::{End, Failure, Trail, View};
 
-use super::zones::Zone;
-use super::{Dns, Lane, data_at, nameservers_in, text_of};
+use super::zones::{Question, Zone};
+use super::{Batch, Dns, Lane, data_at, nameservers_in, text_of};
 
 /// Resolvers give up on a longer chain too.
 const MAX_CNAMES: usize = 10;
@@ -34,6 +34,8 @@ pub struct Asker<'a> {
     pub(super) home: Option<Arc<Zone>>,
     /// The one server of `home` to ask.
     pub(super) only: Option<&'a str>,
+    /// Only for a quick check.
+    pub(super) batch: Option<&'a Batch>,
 }
 
 pub(super) struct Answer {
@@ -67,7 +69,7 @@ impl Dns {
         let home =
             domain.dns.zone.as_ref().map(|zone| Arc::new(Zone::new(zone, domain.dns.nameservers.clone())));
         let source = if domain.dns.via_resolver { Source::DirectThenResolver } else { Source::Direct };
-        Asker { dns: self, lane, source, home, only: None }
+        Asker { dns: self, lane, source, home, only: None, batch: None }
     }
 }
 
@@ -87,10 +89,11 @@ impl Asker<'_> {
     async fn ask_directly(&self, name: &str, kind: RecordType) -> Result<Answer, Failure> {
         let (mut zone, mut only) = match self.home.as_ref().filter(|home| is_within(name, &home.name)) {
             Some(home) => (home.clone(), self.only),
-            None => (self.dns.top_zone(name, self.lane).await?, None),
+            None => (Box::pin(self.dns.top_zone(name, self.lane)).await?, None),
         };
+        let question = Question { name, kind, lane: self.lane, batch: self.batch };
         for _ in 0..MAX_REFERRALS {
-            let reply = self.dns.ask_zone(&zone, only.take(), name, kind, self.lane).await?;
+            let reply = self.dns.ask_zone(&zone, only.take(), question).await?;
             match zone.referral(&reply, name) {
                 // The delegation itself is what was asked for.
                 Some(child) if kind == RecordType::NS && child.name == name => {

@@ -1,21 +1,24 @@
 //! Asks DNS questions and returns what was said. It judges nothing.
 
 mod asker;
-mod cache;
 mod full_check;
+mod lookups;
+mod quick_check;
 mod resolver;
 mod udp;
 mod wire;
 mod zones;
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use asker::{Asker, Source};
 pub(crate) use full_check::unanswered;
 use hickory_proto::rr::{Name, RData, Record};
+use hickory_resolver::TokioResolver;
+use hickory_resolver::config::ResolveHosts;
+pub(crate) use quick_check::Batch;
 use tenantry_shared::config::Config;
-use tenantry_shared::model::observation::Failure;
 use tenantry_shared::{Error, Result};
 pub(crate) use wire::Lane;
 
@@ -23,8 +26,10 @@ pub(crate) struct Dns {
     config: Arc<Config>,
     resolvers: Vec<SocketAddr>,
     wire: wire::Wire,
-    zones: cache::Cache<Result<Arc<zones::Zone>, Failure>>,
-    addresses: cache::Cache<Result<Vec<IpAddr>, String>>,
+    /// Ignores `/etc/hosts`, where a machine often has its own public name at a loopback address.
+    public: TokioResolver,
+    /// Reads `/etc/hosts` first.
+    local: TokioResolver,
 }
 
 impl Dns {
@@ -33,13 +38,12 @@ impl Dns {
             [] => system_resolvers()?,
             configured => configured.to_vec(),
         };
-        let wire = wire::Wire::new(config.network.queries_per_server);
         Ok(Self {
+            wire: wire::Wire::new(config.network.queries_per_server),
+            public: lookups::resolver(&resolvers, ResolveHosts::Never)?,
+            local: lookups::resolver(&resolvers, ResolveHosts::Always)?,
             config,
             resolvers,
-            wire,
-            zones: cache::Cache::default(),
-            addresses: cache::Cache::default(),
         })
     }
 }
@@ -51,6 +55,13 @@ fn system_resolvers() -> Result<Vec<SocketAddr>> {
         ))
     })?;
     Ok(system.name_servers().iter().map(|server| SocketAddr::new(server.ip, 53)).collect())
+}
+
+/// The error continues a sentence about the server that was to be asked.
+fn fqdn(name: &str) -> Result<Name, &'static str> {
+    let mut name = Name::from_ascii(name).map_err(|_| "cannot be asked for so odd a name")?;
+    name.set_fqdn(true);
+    Ok(name)
 }
 
 /// Lower case, no final dot, and anything unprintable escaped.

@@ -1,11 +1,9 @@
-//! Questions for the configured resolver.
+//! Uncached questions for the configured resolver, with DNSSEC checking off or on as each needs.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
 use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RecordType;
-use tenantry_shared::model::observation::EdgeAddresses;
 
 use super::wire::{Style, first_success};
 use super::{Dns, Lane};
@@ -19,6 +17,12 @@ pub struct Unresolved {
     why: String,
     /// It replied with an error, as against not at all.
     pub replied: bool,
+}
+
+impl Unresolved {
+    pub(super) fn new(name: &str, why: &str, replied: bool) -> Self {
+        Self { name: name.into(), why: why.into(), replied }
+    }
 }
 
 impl From<Unresolved> for String {
@@ -46,42 +50,9 @@ impl Dns {
         }
         let failed = |mut errors: Vec<(String, bool)>| {
             let (why, replied) = errors.pop().unwrap_or_default();
-            Unresolved { name: name.into(), why, replied }
+            Unresolved::new(name, &why, replied)
         };
         first_success(attempts, HEAD_START).await.map_err(failed)
-    }
-
-    /// A host's addresses, through the resolver and our short cache.
-    pub async fn addresses_of(&self, name: &str, lane: Lane) -> Result<Vec<IpAddr>, String> {
-        let fetch = || async {
-            let (v4, v6) = tokio::join!(
-                self.recurse(name, RecordType::A, lane),
-                self.recurse(name, RecordType::AAAA, lane)
-            );
-            let (v4, v6) = (v4?.answers, v6.map(|reply| reply.answers));
-            // Some old servers fail on AAAA questions. That matters only if there is nothing else.
-            let v6 = if v4.is_empty() { v6? } else { v6.unwrap_or_default() };
-            let mut found: Vec<_> = v4.iter().chain(&v6).filter_map(|record| record.data.ip_addr()).collect();
-            found.sort();
-            found.dedup();
-            Ok(found)
-        };
-        self.addresses.get(name, fetch).await
-    }
-
-    /// The configured addresses, and whatever the CNAME target resolves to.
-    pub async fn edge_addresses(&self, lane: Lane) -> EdgeAddresses {
-        let config = &self.config.domains;
-        let mut edge = EdgeAddresses { addresses: config.edge_ips.clone(), incomplete: false };
-        if let Some(target) = &config.cname_target {
-            match self.addresses_of(target, lane).await {
-                Ok(found) => edge.addresses.extend(found),
-                Err(_) => edge.incomplete = true,
-            }
-        }
-        edge.addresses.sort();
-        edge.addresses.dedup();
-        edge
     }
 
     /// A zone's DNSSEC is broken if a resolver fails on it with checking on, and answers with it off.

@@ -7,18 +7,20 @@ use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use hickory_proto::op::{DnsRequest, DnsRequestOptions, Message, Query};
-use hickory_proto::rr::{Name, RecordType};
+use hickory_proto::rr::RecordType;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::tcp::TcpClientStream;
-
+use hickory_resolver::net::udp::UdpClientStream;
+use hickory_resolver::net::xfer::DnsRequestSender;
 use hickory_resolver::net::{DnsHandle, NetError};
 use tenantry_shared::metrics;
 use tokio::sync::Semaphore;
 
+use super::fqdn;
 use super::udp::Sockets;
 
 /// Long enough for a few resends across the world, short enough that a fallback fits in a request's wait.
-const QUERY_TIMEOUT: Duration = Duration::from_millis(1200);
+pub const QUERY_TIMEOUT: Duration = Duration::from_millis(1200);
 /// After this many time-outs in a row, routine checks send a server one query per `BACKOFF`.
 const TIMEOUTS_BEFORE_BACKOFF: u32 = 3;
 const BACKOFF: Duration = Duration::from_secs(2);
@@ -37,10 +39,18 @@ pub enum Lane {
 pub enum Style {
     /// To a zone's own server.
     Direct,
+    /// The same, from a socket that other queries have used. Only for answers that decide nothing.
+    Quick,
     /// To our resolver, with DNSSEC checking off, so that a broken signature does not hide the answer.
     Recursive,
     /// To our resolver, as a visitor would ask.
     Validated,
+}
+
+impl Style {
+    fn is_direct(self) -> bool {
+        matches!(self, Self::Direct | Self::Quick)
+    }
 }
 
 struct Server {
@@ -76,16 +86,19 @@ impl Wire {
             Lane::Fallback => tokio::time::timeout(QUERY_TIMEOUT, slot).await.map_err(|_| "is too busy")?,
             _ => slot.await,
         };
-        if style == Style::Direct && lane != Lane::Urgent && server.is_backing_off() {
+        if style.is_direct() && lane != Lane::Urgent && server.is_backing_off() {
             return Err("did not answer".into());
         }
-        let reply = metrics::outside("dns", self.exchange(to, request)).await;
+        let reply = metrics::outside("dns", self.exchange(to, request, style)).await;
         server.note(reply.is_ok());
         reply.map_err(|_| "did not answer".into())
     }
 
-    async fn exchange(&self, to: SocketAddr, request: DnsRequest) -> Result<Message, NetError> {
-        let reply = Box::pin(self.sockets.exchange(to, &request, QUERY_TIMEOUT)).await?;
+    async fn exchange(&self, to: SocketAddr, request: DnsRequest, style: Style) -> Result<Message, NetError> {
+        let reply = match style {
+            Style::Quick => Box::pin(self.sockets.exchange(to, &request, QUERY_TIMEOUT)).await?,
+            _ => Box::pin(exchange_from_a_fresh_port(to, request.clone())).await?,
+        };
         if !reply.metadata.truncation {
             return Ok(reply);
         }
@@ -128,13 +141,16 @@ impl Server {
     }
 }
 
+async fn exchange_from_a_fresh_port(to: SocketAddr, request: DnsRequest) -> Result<Message, NetError> {
+    let client = UdpClientStream::builder(to, TokioRuntimeProvider::new()).with_timeout(Some(QUERY_TIMEOUT));
+    Ok(client.build().send_message(request).next().await.ok_or(NetError::Timeout)??.into_message())
+}
+
 fn request(name: &str, kind: RecordType, style: Style) -> Result<DnsRequest, String> {
-    let mut name = Name::from_ascii(name).map_err(|_| "cannot be asked for so odd a name")?;
-    name.set_fqdn(true);
     let mut options = DnsRequestOptions::default();
     options.use_edns = true;
-    options.recursion_desired = style != Style::Direct;
-    let mut request = DnsRequest::from_query(Query::query(name, kind), options);
+    options.recursion_desired = !style.is_direct();
+    let mut request = DnsRequest::from_query(Query::query(fqdn(name)?, kind), options);
     request.metadata.checking_disabled = style == Style::Recursive;
     Ok(request)
 }

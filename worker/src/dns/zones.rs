@@ -12,13 +12,29 @@ use tenantry_shared::model::observation::Failure;
 use tenantry_shared::model::wording::listed;
 
 use super::wire::{Style, first_success};
-use super::{Dns, Lane, data_at, nameservers_in, text_of};
+use super::{Batch, Dns, Lane, data_at, nameservers_in, text_of};
 
 /// Bounds the work that one zone can cause.
 const MAX_SERVERS: usize = 8;
 const HEAD_START: Duration = Duration::from_millis(200);
 /// The registry is a second opinion, and not worth a long wait.
 const REGISTRY_TIMEOUT: Duration = Duration::from_millis(700);
+
+#[derive(Clone, Copy)]
+enum Freshness {
+    Cached,
+    Fresh,
+}
+
+/// One question for a zone's nameservers.
+#[derive(Clone, Copy)]
+pub(super) struct Question<'a> {
+    pub name: &'a str,
+    pub kind: RecordType,
+    pub lane: Lane,
+    /// Only for a quick check.
+    pub batch: Option<&'a Batch>,
+}
 
 #[derive(Debug)]
 pub struct Zone {
@@ -55,15 +71,15 @@ impl Zone {
 impl Dns {
     /// The zone at `name`'s registrable domain, according to the resolver.
     pub(super) async fn top_zone(&self, name: &str, lane: Lane) -> Result<Arc<Zone>, Failure> {
-        let top = registrable(name);
-        self.zones.get(top, || self.zone_holding(top, lane)).await
+        self.zone_holding(registrable(name), lane, Freshness::Cached).await
     }
 
     /// As [`Self::top_zone`], but past every cache: a resolver may go on naming the old nameservers
     /// for two days after a move, or deny a domain that was just registered.
     pub(super) async fn fresh_top_zone(&self, name: &str, lane: Lane) -> Result<Arc<Zone>, Failure> {
         let top = registrable(name);
-        let (resolver, registry) = tokio::join!(self.zone_holding(top, lane), self.ask_registry(top, lane));
+        let (resolver, registry) =
+            tokio::join!(self.zone_holding(top, lane, Freshness::Fresh), self.ask_registry(top, lane));
         match (resolver, registry) {
             (Ok(cached), Some(Ok(current)))
                 if cached.servers.iter().any(|server| current.servers.contains(server)) =>
@@ -76,13 +92,14 @@ impl Dns {
         }
     }
 
-    async fn zone_holding(&self, top: &str, lane: Lane) -> Result<Arc<Zone>, Failure> {
+    async fn zone_holding(&self, top: &str, lane: Lane, freshness: Freshness) -> Result<Arc<Zone>, Failure> {
         let mut name = top;
         loop {
-            let reply = self
-                .recurse(name, RecordType::NS, lane)
-                .await
-                .map_err(|why| Failure::Unreachable(why.into()))?;
+            let reply = match freshness {
+                Freshness::Cached => self.look_up(&self.public, name, RecordType::NS, lane).await,
+                Freshness::Fresh => self.recurse(name, RecordType::NS, lane).await,
+            };
+            let reply = reply.map_err(|why| Failure::Unreachable(why.into()))?;
             let servers = nameservers_in(data_at(&reply.answers, name));
             if !servers.is_empty() {
                 return Ok(Arc::new(Zone::new(name, servers)));
@@ -100,8 +117,9 @@ impl Dns {
     pub(super) async fn ask_registry(&self, top: &str, lane: Lane) -> Option<Result<Zone, Failure>> {
         let suffix = parent(top).filter(|_| has_registry(top))?;
         let ask = async {
-            let registry = self.zones.get(suffix, || self.zone_holding(suffix, lane)).await.ok()?;
-            let reply = self.ask_zone(&registry, None, top, RecordType::NS, lane).await.ok()?;
+            let registry = self.zone_holding(suffix, lane, Freshness::Cached).await.ok()?;
+            let question = Question { name: top, kind: RecordType::NS, lane, batch: None };
+            let reply = self.ask_zone(&registry, None, question).await.ok()?;
             if reply.metadata.response_code == ResponseCode::NXDomain {
                 return Some(Err(Failure::Unregistered(top.to_owned())));
             }
@@ -120,9 +138,7 @@ impl Dns {
         &self,
         zone: &Zone,
         only: Option<&str>,
-        name: &str,
-        kind: RecordType,
-        lane: Lane,
+        question: Question<'_>,
     ) -> Result<Message, Failure> {
         let mut servers: Vec<_> =
             zone.servers.iter().filter(|server| only.is_none_or(|only| only == *server)).collect();
@@ -130,7 +146,7 @@ impl Dns {
         servers.rotate_left(start);
         let mut attempts = Vec::new();
         for server in servers {
-            attempts.push(self.ask_server(zone, server, name, kind, lane));
+            attempts.push(self.ask_server(zone, server, question));
         }
         first_success(attempts, HEAD_START).await.map_err(combined)
     }
@@ -139,15 +155,15 @@ impl Dns {
         &self,
         zone: &Zone,
         server: &str,
-        name: &str,
-        kind: RecordType,
-        lane: Lane,
+        question: Question<'_>,
     ) -> Result<Message, Failure> {
+        let Question { name, kind, lane, batch } = question;
+        let style = if batch.is_some() { Style::Quick } else { Style::Direct };
         let failed = |why: &str| Failure::Unreachable(format!("{server} {why}"));
         let mut attempts = Vec::new();
-        for ip in self.server_addresses(zone, server, lane).await? {
+        for ip in self.server_addresses(zone, server, question).await? {
             let to = SocketAddr::new(ip, self.config.network.authoritative_port);
-            attempts.push(self.wire.ask(to, name, kind, Style::Direct, lane));
+            attempts.push(self.wire.ask(to, name, kind, style, lane));
         }
         let reply = first_success(attempts, HEAD_START)
             .await
@@ -165,10 +181,19 @@ impl Dns {
     }
 
     /// At most one permitted address of each family.
-    async fn server_addresses(&self, zone: &Zone, server: &str, lane: Lane) -> Result<Vec<IpAddr>, Failure> {
+    async fn server_addresses(
+        &self,
+        zone: &Zone,
+        server: &str,
+        question: Question<'_>,
+    ) -> Result<Vec<IpAddr>, Failure> {
         let glue =
             || zone.glue.iter().filter(|(name, _)| name == server).map(|(_, ip)| *ip).collect::<Vec<_>>();
-        let all = match self.addresses_of(server, lane).await {
+        let resolved = match question.batch {
+            Some(batch) => batch.addresses_of(server, self).await,
+            None => Box::pin(self.addresses_of(server, question.lane)).await,
+        };
+        let all = match resolved {
             Ok(found) if !found.is_empty() => found,
             Err(why) if glue().is_empty() => return Err(Failure::Unreachable(why)),
             _ => glue(),

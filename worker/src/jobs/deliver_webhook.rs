@@ -15,7 +15,6 @@ use tenantry_shared::{OrInternal, Result, Timestamp, metrics};
 use url::{Host, Position, Url};
 
 use crate::Worker;
-use crate::dns::Lane;
 use crate::net::{self, Target};
 use crate::retry::retry_write;
 
@@ -76,10 +75,9 @@ fn outcome_of(reply: Result<Parts, String>, now: Timestamp) -> Outcome {
 
 async fn post(worker: &Worker, url: &Url, request: Request<Full<Bytes>>) -> Result<Parts, String> {
     let (name, addresses) = match url.host().ok_or("it has no host")? {
-        Host::Domain(name) => (
-            name.to_owned(),
-            worker.survey.dns.addresses_of(name.trim_end_matches('.'), Lane::Routine).await?,
-        ),
+        Host::Domain(name) => {
+            (name.to_owned(), worker.survey.dns.local_addresses_of(name.trim_end_matches('.')).await?)
+        }
         Host::Ipv4(ip) => (ip.to_string(), vec![ip.into()]),
         Host::Ipv6(ip) => (ip.to_string(), vec![ip.into()]),
     };

@@ -12,6 +12,7 @@ use tenantry_shared::{Result, Timestamp, metrics, trace};
 use tokio::sync::Semaphore;
 
 use crate::Worker;
+use crate::dns::Batch;
 use crate::survey::CHECK_TIMEOUT;
 
 /// Checks under way in one process. Each holds up to two sockets.
@@ -33,6 +34,7 @@ impl Checks {
 
 /// Returns once every check has started. The domains' leases cover them from there.
 pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<()> {
+    let batch = Arc::new(Batch::default());
     for domain in checks::leased(&mut worker.app.db.conn(), ids, lease).await? {
         let slot = worker.checks.slots.clone().acquire_owned().await;
         let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > CHECK_TIMEOUT);
@@ -41,9 +43,9 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
             worker.unchanged.note(&domain);
             continue;
         }
-        let own = worker.clone();
+        let (own, batch) = (worker.clone(), batch.clone());
         worker.tasks.spawn(async move {
-            if let Err(cause) = check(&own, domain).await {
+            if let Err(cause) = check(&own, domain, &batch).await {
                 tracing::warn!(%cause, trace = cause.trace(), "a check could not be stored; it returns when its lease ends");
             }
             drop(slot);
@@ -52,11 +54,11 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
     Ok(())
 }
 
-async fn check(worker: &Worker, mut domain: Domain) -> Result<()> {
+async fn check(worker: &Worker, mut domain: Domain, batch: &Batch) -> Result<()> {
     let (app, began) = (&worker.app, Timestamp::now());
     metrics::check_started(began.since(domain.schedule.next_check_at.unwrap_or(began)));
     let is_full = schedule::needs_full_check(&domain, &app.config.domains, began)
-        || !worker.survey.is_unchanged(&domain).await;
+        || !worker.survey.is_unchanged(&domain, batch).await;
     metrics::checked(is_full);
     // Boxed, so that the common case carries no room for the rare one.
     if is_full
