@@ -30,15 +30,8 @@ const ERRORS: &[(u16, &str)] = &[
 pub fn routes(described: OpenApi) -> Router<Api> {
     // Kept as text, which takes a tenth of the memory.
     let text = Bytes::from(complete(described).to_string());
-    let for_people = text.clone();
     Router::new()
         .route("/openapi.json", get(|| async move { ([(header::CONTENT_TYPE, "application/json")], text) }))
-        .route(
-            "/docs",
-            get(|| async move {
-                crate::pages::reference::show(&serde_json::from_slice(&for_people).unwrap_or_default())
-            }),
-        )
 }
 
 fn complete(described: OpenApi) -> Value {

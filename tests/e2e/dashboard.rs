@@ -108,15 +108,16 @@ async fn from_first_run_to_a_live_domain_without_a_reload(db: Kind) {
     inspect_everywhere(&browser, "login").await;
     log_in(&browser, "owner@bakery.test", PASSWORD).await;
     browser.press("API").await;
+    browser.sees("Takes a SaaS tenant from sign-up to live").await;
     browser
-        .page
-        .find(fantoccini::Locator::Css("#post_api_tenants_tenantId_domains summary"))
-        .await
-        .unwrap()
-        .click()
-        .await
-        .unwrap();
-    browser.sees("data.records[].observed").await;
+        .run("[...document.querySelectorAll('button')].find(b => b.innerText.includes('Search')).click()")
+        .await;
+    let search =
+        eventually(async || browser.page.find(fantoccini::Locator::Css("input[role=combobox]")).await).await;
+    search.send_keys("Add a custom domain").await.unwrap();
+    browser.sees("/api/tenants/{tenantId}/domains").await;
+    search.send_keys("\u{e015}\u{e007}").await.unwrap();
+    browser.sees("\"observed\":").await;
     inspect_everywhere(&browser, "reference").await;
     assert_eq!(browser.complaints().await, [Value::Null; 0]);
 }

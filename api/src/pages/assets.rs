@@ -1,4 +1,4 @@
-//! The style sheet, the script and the icon.
+//! The style sheets, the scripts and the icon.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::LazyLock;
@@ -17,6 +17,7 @@ const FILES: &[(&str, &str, &str)] = &[
     ("base.css", "text/css; charset=utf-8", include_str!("../../assets/base.css")),
     ("app.css", "text/css; charset=utf-8", include_str!("../../assets/app.css")),
     ("app.js", "text/javascript; charset=utf-8", include_str!("../../assets/app.js")),
+    ("reference.js", "text/javascript; charset=utf-8", include_str!("../../assets/reference.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../assets/icon.svg")),
 ];
 

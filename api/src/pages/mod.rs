@@ -15,7 +15,7 @@ mod members;
 mod operator;
 mod pager;
 mod phrases;
-pub mod reference;
+mod reference;
 mod settings;
 mod shared_setup;
 mod shell;
@@ -51,7 +51,11 @@ pub fn routes(api: &Api) -> Router<Api> {
     let dashboard = dashboard.into_iter().fold(Router::new(), Router::merge);
     let guarded =
         dashboard.route_layer(axum::middleware::from_fn_with_state(api.clone(), visitor::refuse_other_sites));
-    guarded.merge(assets::routes()).merge(links::routes()).merge(shared_setup::routes())
+    guarded
+        .merge(assets::routes())
+        .merge(links::routes())
+        .merge(shared_setup::routes())
+        .merge(reference::routes())
 }
 
 fn html(status: StatusCode, page: &impl Template) -> Response {
