@@ -6,6 +6,7 @@ use crate::support::mail::Smtp;
 use crate::support::*;
 
 on_both!(
+    an_internal_error_is_logged_with_its_origin_and_source,
     metrics_need_a_token_and_show_the_backlog,
     jobs_are_listed_shown_cancelled_and_retried,
     what_is_old_is_pruned,
@@ -148,4 +149,17 @@ async fn the_doctor_finds_a_wrong_key_and_a_cloudflare_that_is_out_of_reach(db: 
     assert!(said.contains("FAULT key") && said.contains("reaches TENANTRY_CLOUDFLARE_API_URL"), "{said}");
     stack.settings = stack.settings.clone().with("OLD_SECRET_KEYS", stack::SECRET_KEY);
     assert!(stack.run(&["doctor"], "").await.out.contains("ok    key"));
+}
+
+async fn an_internal_error_is_logged_with_its_origin_and_source(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let tenant = stack.tenant("shop").await;
+    stack.sql("ALTER TABLE webhooks RENAME TO lost").await;
+    assert!(!tenant.owner.get(&tenant.at("webhooks")).await.is(500).to_string().contains("webhooks"));
+    stack.sql("UPDATE tenants SET brand = 'no JSON'").await;
+    tenant.owner.get(&tenant.path).await.is(500);
+    let log = stack.logs();
+    for words in ["at FROM webhooks WHERE", "at shared/src/model/tenant.rs:", "caused by: expected ident"] {
+        assert!(log.contains(words), "{words} in {log}");
+    }
 }
