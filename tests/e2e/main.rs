@@ -43,6 +43,7 @@ mod edge_sync;
 mod events;
 mod faults;
 mod holds;
+mod imports;
 mod integrations;
 mod issuer;
 mod limits;
