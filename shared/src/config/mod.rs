@@ -206,4 +206,19 @@ mod tests {
             reader.known.iter().filter(|name| !page.contains(&format!("`{name}`"))).collect();
         assert!(missing.is_empty(), "{missing:?}");
     }
+
+    #[test]
+    fn the_example_file_has_every_setting_with_a_value_that_works() {
+        let file = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../.env.example")).unwrap();
+        assert!(env_file::parse(file.as_bytes()).unwrap().is_empty());
+        let settings = file
+            .lines()
+            .filter_map(|line| line.strip_prefix('#'))
+            .filter(|line| !line.starts_with([' ', '#']));
+        let values = env_file::parse(settings.collect::<Vec<_>>().join("\n").as_bytes()).unwrap();
+        let mut reader = Reader::new(values.clone());
+        Config::read(&mut reader);
+        assert_eq!(reader.complaints, [""; 0]);
+        assert_eq!(values.keys().collect::<Vec<_>>(), reader.known.iter().collect::<Vec<_>>());
+    }
 }
