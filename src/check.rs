@@ -14,7 +14,7 @@ use tenantry_shared::rules::lifecycle::{self, Occasion};
 use tenantry_shared::views::domain_record::{DnsSource, DomainRecord};
 use tenantry_worker::survey::Survey;
 
-/// Stands where the token would, when none was given.
+/// Shown in the TXT record's value when `--token` was not given.
 const PLACEHOLDER: &str = "<the claim's token>";
 /// The fields of a domain record that do not depend on a stored claim.
 const FIELDS: &[&str] = &[
@@ -48,7 +48,7 @@ pub struct Options {
 }
 
 pub async fn run(mut config: Config, options: &Options) -> anyhow::Result<ExitCode> {
-    // Only what can be seen from outside counts here.
+    // This command has no database, so it must not wait for an edge's own report.
     config.edge = Edge::External;
     let config = Arc::new(config);
     let hostname = Hostname::parse_custom("HOST", &options.host, &config.domains)?;

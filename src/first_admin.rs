@@ -7,7 +7,7 @@ use tenantry_shared::App;
 /// Between tries, while the database is down or not yet migrated.
 const RETRY: Duration = Duration::from_secs(2);
 
-/// `None` once there is one.
+/// The text with the set-up link, or `None` once there is an admin.
 pub async fn invitation(app: &App) -> anyhow::Result<Option<String>> {
     let token = tenantry_shared::cases::accounts::setup::token(app).await?;
     Ok(token.map(|token| {

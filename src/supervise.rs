@@ -55,7 +55,7 @@ async fn keep_running(role: &str, edge_token: &SecretString, stop: &Cancellation
         let began = Instant::now();
         let mut child =
             process::role(role)?.env("TENANTRY_EDGE_TOKEN", edge_token.expose_secret()).spawn()?;
-        // Held here, because waiting for a child closes its input.
+        // Taken out first, because `wait` would close the child's input, which tells it to stop.
         let _lifeline = child.stdin.take();
         let Some(status) = stop.run_until_cancelled(child.wait()).await else {
             process::stop(&mut child).await;

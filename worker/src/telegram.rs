@@ -16,7 +16,7 @@ use tenantry_shared::model::bot::{Bot, webhook_path};
 use tenantry_shared::model::wording::excerpt;
 use tenantry_shared::{App, OrInternal, Result, metrics};
 
-/// This also cuts short the ten seconds that teloxide sleeps after a 5xx.
+/// For one call to Telegram. It also cuts short the ten seconds that teloxide sleeps after a 5xx.
 const CALL_TIMEOUT: Duration = Duration::from_secs(4);
 /// How long Telegram may hold a poll open.
 pub const POLL_SECONDS: u64 = 8;
@@ -53,7 +53,7 @@ impl TelegramError {
 }
 
 pub struct Telegram {
-    /// Tokenless. It holds the connection pool and the API's address.
+    /// A client without a token. Each bot's client shares its connection pool and API address.
     template: teloxide::Bot,
 }
 
@@ -184,7 +184,7 @@ impl Session {
     }
 }
 
-/// Whose webhook a bot has.
+/// Who owns the webhook that is set on a bot.
 pub enum Hook {
     None,
     Ours,

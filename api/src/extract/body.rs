@@ -54,7 +54,7 @@ pub async fn read(request: Request) -> Result<Bytes> {
     axum::body::to_bytes(request.into_body(), MAX_BODY_BYTES).await.or_internal()
 }
 
-/// A large body keeps its place for as long as it is in memory.
+/// A request's body. A large one holds a permit for as long as it is in memory.
 struct Received {
     bytes: Vec<u8>,
     _place: Option<SemaphorePermit<'static>>,

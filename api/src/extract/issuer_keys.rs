@@ -14,7 +14,7 @@ use url::Url;
 const KEYS_LAST: Duration = Duration::from_mins(10);
 /// An unknown key id makes us fetch the keys again, but no more often than this.
 const REFETCH_AFTER: Duration = Duration::from_secs(3);
-/// A request may be waiting for it.
+/// Short, because a request may be waiting for the issuer's keys.
 const FETCH_TIMEOUT: Duration = Duration::from_secs(3);
 
 type Keys = Vec<(Option<String>, DecodingKey)>;
@@ -91,7 +91,7 @@ impl KeyCache {
         let set: Value = client.build()?.get(url.clone()).send().await?.error_for_status()?.json().await?;
         let usable = |key: &Value| {
             let jwk: Jwk = serde_json::from_value(key.clone()).ok()?;
-            // A published secret is no secret.
+            // An HMAC key in a public key set would let anyone sign tokens.
             let key = DecodingKey::from_jwk(&jwk).ok().filter(|key| key.family() != AlgorithmFamily::Hmac)?;
             Some((jwk.common.key_id, key))
         };

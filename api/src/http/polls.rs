@@ -17,7 +17,7 @@ pub struct Polls(Mutex<Vec<(DomainId, oneshot::Sender<Answer>)>>);
 
 enum Answer {
     Found(Box<Domain>),
-    /// Asking again would only double the wait for the 503.
+    /// The database is down. A read of its own would only double the caller's wait for the 503.
     Unavailable,
 }
 
@@ -41,7 +41,7 @@ pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain>
 }
 
 async fn read_together(api: Api) {
-    // Lets in the requests that are ready now, and waits for no other.
+    // Yielding lets the requests that are ready now join this batch, without waiting for later ones.
     tokio::task::yield_now().await;
     let waiting = std::mem::take(&mut *api.polls.0.lock().expect("not poisoned"));
     if waiting.len() == 1 {

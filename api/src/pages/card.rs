@@ -41,7 +41,7 @@ impl Card {
         Self { title: title.into(), ..self }
     }
 
-    /// Titled, with a tick.
+    /// Makes this a success page: the title gets a tick.
     pub fn done(self, title: impl Into<String>) -> Self {
         Self { done: true, ..self.titled(title) }
     }

@@ -29,7 +29,7 @@ pub fn routes() -> Router<Api> {
     Router::new().route("/links/{token}", get(open).post(press))
 }
 
-/// A link, and how things stand with what it is about.
+/// A mailed link that is being opened, with the present state of its account or invitation.
 struct Visit<'a> {
     api: &'a Api,
     link: Link,

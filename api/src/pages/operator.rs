@@ -143,7 +143,7 @@ async fn queues(State(api): State<Api>, Operator(visitor): Operator) -> Reply<Re
 struct Jobs<'a> {
     shell: &'a Shell,
     tasks: Vec<Task>,
-    /// Empty for the jobs in trouble.
+    /// The state to list. Empty lists the jobs whose last attempt failed.
     state: String,
     pager: Pager,
 }

@@ -57,7 +57,7 @@ fn form_token(session: &str) -> String {
     secrets::hash_token(&format!("form {session}"))
 }
 
-/// This also covers the login form, which has no session to tie a token to.
+/// Refuses forms posted from other sites. Unlike the CSRF token, this also covers the login form.
 pub async fn refuse_other_sites(State(api): State<Api>, request: Request, next: Next) -> Reply<Response> {
     let headers = request.headers();
     let header = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());

@@ -128,7 +128,7 @@ impl Bot {
         self.open(keys, Secret::WebhookSecret, &self.webhook_secret)
     }
 
-    /// While it can be used.
+    /// The claim link's token, unless the bot is claimed or the link has expired.
     pub fn open_claim_token(&self, keys: &Keyring, now: Timestamp) -> Result<Option<SecretString>> {
         let live = self.claim_token.as_ref().filter(|_| self.awaits_claim(now));
         live.map(|sealed| self.open(keys, Secret::ClaimToken, sealed)).transpose()

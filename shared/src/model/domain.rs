@@ -147,9 +147,9 @@ pub struct Orders {
     pub began_at: Option<Timestamp>,
     /// DNS is such that an order would fail.
     pub doomed: bool,
-    /// In a row.
+    /// Consecutive failures.
     pub failures: u32,
-    /// The latest of them, oldest first.
+    /// When the latest failures were, oldest first.
     pub failed_at: Vec<Timestamp>,
     /// No order is allowed before this.
     pub retry_at: Option<Timestamp>,
@@ -290,7 +290,7 @@ impl Domain {
                 ),
                 "Checking now orders it sooner, up to twice an hour. If your DNS records are right, tell the platform's support: the reason is in the edge's log.",
             )),
-            // The DNS problem that rules an order out says what to do.
+            // A DNS problem paused the orders and is reported itself, so the missing certificate is not.
             None if self.orders_paused => self.tls.problem.clone().filter(|problem| problem.code != Code::TlsUnreachable),
             None => self.tls.problem.clone(),
         }

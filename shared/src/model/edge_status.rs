@@ -47,7 +47,7 @@ impl EdgeStatus {
         now.since(self.reported_at.unwrap_or(now))
     }
 
-    /// The worst that is true of it.
+    /// If several states apply to the edge, the most serious.
     pub fn health(&self, now: Timestamp) -> Health {
         if self.silence(now) > SILENT_AFTER {
             Health::Silent

@@ -91,7 +91,7 @@ impl Delivery {
         let reason = task.and_then(|task| task.error.clone()).filter(|_| delivered_at.is_none());
         let state = match task.map(|task| task.state) {
             _ if delivered_at.is_some() => DeliveryState::Delivered,
-            // Done without delivering means that it was no longer wanted.
+            // A task that ended well without sending found that there was no longer a need to.
             Some(TaskState::Done | TaskState::Cancelled) => DeliveryState::Cancelled,
             Some(TaskState::Failed) | None => DeliveryState::Failed,
             _ if reason.is_some() => DeliveryState::Retrying,

@@ -6,7 +6,7 @@ pub struct Slug(String);
 super::checked_text!(Slug);
 
 impl Slug {
-    /// The contracts differ on the lengths.
+    /// `lengths` is a parameter because each API allows its own.
     pub fn parse(field: &str, text: &str, lengths: std::ops::RangeInclusive<usize>) -> Result<Self> {
         let slug = super::text::trim(text).to_ascii_lowercase();
         let complaint = if !slug.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {

@@ -28,7 +28,7 @@ record! {
         rerun: bool,
         runs_started: i64,
         runs_finished: i64,
-        /// In a row.
+        /// Consecutive failures.
         failures: i64,
         attempts: Attempts,
         error: Option<String>,

@@ -9,7 +9,7 @@ use crate::{Error, Result, Timestamp};
 
 /// A name must fit in a mail's subject and a page's heading.
 pub const MAX_NAME_CHARS: usize = 100;
-/// Both lists are read with the tenant, on every request.
+/// Features and locales are read with the tenant on every request, so they are kept short.
 const MAX_FEATURES: usize = 100;
 const MAX_LOCALES: usize = 20;
 

@@ -27,7 +27,7 @@ pub fn diagnose(domain: &Domain, seen: &Observation, config: &Config) -> Verdict
     let token_published = !with_token.is_empty() && without_token.is_empty();
     let mut domain = domain.clone();
     domain.dns = with_facts(&domain, seen);
-    // A rival must have its token up at the moment that it wins.
+    // A rival's token counts only while it is published, not because it once was.
     domain.dns.token_proven = token_published || (domain.dns.token_proven && !domain.rival);
 
     let route = combined_route(seen, &Advice::new(&domain, &config.domains), config);

@@ -155,7 +155,7 @@ pub fn probed(
     let confirmed = lasted >= config.domains.confirm_after;
     let overdue = first && domain.deadline_at.is_some_and(|deadline| deadline <= now);
     let certain = confirmed || overdue || occasion == Occasion::Requested;
-    // A time-out says less than the faulty certificate that we saw before it.
+    // Keep the problem of a faulty certificate, rather than replace it with a vaguer timeout.
     let informative = faulty || tls.faulty_since.is_none();
     if informative && (certain || tls.problem.is_some() || (first && lasted >= ISSUING_GRACE)) {
         tls.problem = Some(problem);

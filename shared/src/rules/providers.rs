@@ -9,7 +9,7 @@ pub struct Provider {
     pub name: &'static str,
     /// The label of the field that takes the record's host.
     pub host_label: &'static str,
-    /// What goes there for the zone itself.
+    /// What the provider's form wants as the host of a record at the zone's apex.
     #[serde(skip)]
     apex: &'static str,
 }

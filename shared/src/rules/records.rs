@@ -15,7 +15,7 @@ use crate::model::wording::listed;
 pub struct DnsRecord {
     #[serde(rename = "type")]
     pub kind: String,
-    /// In full.
+    /// The whole name, with its zone.
     pub name: String,
     /// Relative to the zone, and `@` at its apex.
     pub host: String,
@@ -119,7 +119,7 @@ impl<'a> Advice<'a> {
         listed(self.routing().iter().filter(|record| record.required).map(|record| self.describe(record)))
     }
 
-    /// Opens an instruction.
+    /// The opening words of a fix, which say where the customer edits their DNS.
     pub fn place(&self) -> String {
         match self.provider {
             Some(provider) => format!("In the DNS settings for {} at {}", self.zone, provider.name),

@@ -141,7 +141,7 @@ fn judge_delegation(found: &[String], advice: &Advice, config: &Config) -> Route
     })
 }
 
-/// The editor took our target for a name inside the customer's zone.
+/// The CNAME's value lacked its final dot, so the DNS provider appended the customer's zone to it.
 fn doubled_target(trail: &Trail, advice: &Advice, config: &Config) -> Option<Problem> {
     let target = config.domains.cname_target.as_ref().filter(|_| trail.end != End::Edge)?;
     let owners = std::iter::once(&*advice.domain.hostname).chain(trail.cnames.iter().map(String::as_str));
@@ -162,7 +162,7 @@ fn doubled_target(trail: &Trail, advice: &Advice, config: &Config) -> Option<Pro
     ))
 }
 
-/// The editor appended the zone to a host that was typed in full.
+/// The whole name was typed as the host, and the DNS provider appended the zone once more.
 fn doubled_zone(seen: &Observation, advice: &Advice) -> Option<Problem> {
     let doubled = seen.doubled.as_ref()?;
     let present = match &doubled.end {

@@ -17,7 +17,7 @@ pub fn owner_verified(tenant: &mut Tenant) -> Option<EventKind> {
     })
 }
 
-/// A platform admin's decision. No tenant goes back to waiting.
+/// Applies a platform admin's change of status. No tenant can be set back to a pending one.
 pub fn moderate(
     tenant: &mut Tenant,
     status: TenantStatus,

@@ -119,7 +119,7 @@ pub async fn has_added(c: &mut Conn, tenant: TenantId, count: i64, since: Timest
 pub struct AtEdge {
     pub id: DomainId,
     pub hostname: Hostname,
-    /// If not, it gets a certificate but not yet the application.
+    /// False for a pending claim behind a proxy, which gets a certificate but no traffic yet.
     pub active: bool,
     pub provisioned: bool,
 }

@@ -38,7 +38,7 @@ async fn with_deliveries(c: &mut Conn, mails: Vec<Mail>) -> Result<Vec<(Mail, De
         .collect())
 }
 
-/// The token has done its job here, so it goes.
+/// Also erases the mail's copy of its link token, which was needed only for sending.
 pub async fn mark_sent(c: &mut Conn, id: MailId, now: Timestamp) -> Result<()> {
     c.run("UPDATE mails SET sent_at = $2, token = NULL WHERE id = $1", &[&id, &now]).await.map(drop)
 }

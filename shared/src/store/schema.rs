@@ -21,7 +21,7 @@ impl Db {
                 tenantry_migrations::sqlite().run(writer).await.context(MIGRATION_FAILED)
             }
             Self::Postgres(pool) => {
-                // Not from the pool, whose time-out would hide why connecting failed.
+                // Not from the pool, whose timeout would hide why connecting failed.
                 let mut conn = pool
                     .connect_options()
                     .connect()

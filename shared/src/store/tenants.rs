@@ -52,7 +52,7 @@ pub async fn list(c: &mut Conn, filter: &Filter, page: Page) -> Result<(Vec<Tena
 fn containing(c: &Conn, text: &str) -> String {
     let piece = |one: char| match one {
         _ if one.is_alphabetic() => {
-            // Not the SS that ß becomes, which inside brackets would match any S.
+            // A case that takes several letters, as ß does in SS, is left out: in brackets it would match any S.
             let cases = [one.to_lowercase().to_string(), one.to_uppercase().to_string()];
             format!(
                 "[{one}{}]",

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use super::write_lock;
 
-/// Lets a burst of writes count as one.
+/// Writes that come within this time of each other wake the listener once.
 const BATCH_WINDOW: Duration = Duration::from_millis(20);
 /// How soon a write is noticed that skipped the write lock, such as one by the `sqlite3` shell.
 const UNANNOUNCED: Duration = Duration::from_secs(1);

@@ -21,7 +21,7 @@ use super::udp::Sockets;
 
 /// Long enough for a few resends across the world, short enough that a fallback fits in a request's wait.
 pub const QUERY_TIMEOUT: Duration = Duration::from_millis(1200);
-/// After this many time-outs in a row, routine checks send a server one query per `BACKOFF`.
+/// After this many timeouts in a row, routine checks send a server one query per `BACKOFF`.
 const TIMEOUTS_BEFORE_BACKOFF: u32 = 3;
 const BACKOFF: Duration = Duration::from_secs(2);
 const MAX_SERVERS: usize = 10_000;

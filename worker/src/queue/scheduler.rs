@@ -10,7 +10,7 @@ use tenantry_shared::{Result, Timestamp};
 use crate::Worker;
 use crate::retry::DATABASE_BACKOFF;
 
-/// Checks per job, which share the queue's cost per job.
+/// Checks in one queue message, so that they share its cost.
 const CHECK_BATCH: usize = 250;
 const TASK_BATCH: usize = 100;
 /// No more is leased while this many batches wait, so a backlog stays in the rows and leases stay fresh.

@@ -41,7 +41,7 @@ pub(crate) async fn confirm_address(
     eviction::evict_from(app, tx, user).await
 }
 
-/// For the person who has held the locked account all along. Activates the tenants that waited for this.
+/// Marks the locked account as verified, without evicting anyone, and activates the tenants that waited for it.
 pub(crate) async fn mark_verified(tx: &mut Conn, user: &mut User) -> Result<()> {
     user.verified_at.get_or_insert_with(Timestamp::now);
     tx.update(user).await?;
@@ -70,7 +70,7 @@ pub(crate) async fn set_password(app: &App, tx: &mut Conn, user: &mut User, hash
     users::end_sessions(tx, user.id).await
 }
 
-/// Works again and again while the link lives.
+/// Verifies the address. The link can be used more than once, until it expires.
 pub async fn verify(app: &App, token: &str) -> Result<(Link, User)> {
     let mut tx = app.db.begin().await?;
     let link = links::live(&mut tx, token, Purpose::Verify).await?;

@@ -97,7 +97,7 @@ pub async fn report(app: &App, read: &Bot, problem: Option<String>) -> Result<()
     tx.commit().await
 }
 
-/// For a bot that should have our webhook and has none.
+/// Enqueues the job that sets the webhook, for a bot that has lost ours.
 pub async fn set_webhook_again(app: &App, bot: &Bot) -> Result<()> {
     tasks::enqueue(app, Job::SetBotWebhook { bot: bot.id }).await
 }

@@ -74,13 +74,13 @@ pub async fn subscribe(
     Ok((subscription, plan))
 }
 
-/// Room for one more, who is `person` if they have an account, beside the seats that invitations hold.
+/// Refuses unless a seat is free. Open invitations hold seats, except one that is for `person`.
 pub(crate) async fn require_free_seat(tx: &mut Conn, tenant: TenantId, person: Option<UserId>) -> Result<()> {
     let promised = invitations::count_open(tx, tenant, person, Timestamp::now()).await?;
     require_seats(tx, tenant, promised + 1).await
 }
 
-/// Room for `more` members. The tenant must be locked.
+/// Refuses unless the plan has seats for `more` members. The tenant must be locked.
 pub(crate) async fn require_seats(tx: &mut Conn, tenant: TenantId, more: i64) -> Result<()> {
     let Some((_, plan)) = plans::subscription(tx, tenant).await? else { return Ok(()) };
     let wanted = members::count_active(tx, tenant).await? + more;

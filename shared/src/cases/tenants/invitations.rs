@@ -222,7 +222,7 @@ pub async fn addressed_to(app: &App, user: &User, id: InvitationId) -> Result<In
     Ok(invitation)
 }
 
-/// For an invited person who has a verified account.
+/// Accepts an invitation, for a person who has a verified account.
 pub async fn accept(app: &App, invitation: &Invitation) -> Result<Offer> {
     let mut tx = app.db.begin().await?;
     let user = locks::account(&mut tx, &invitation.email).await?.filter(|user| user.verified_at.is_some());

@@ -132,7 +132,7 @@ pub async fn delete(app: &App, id: TenantId) -> Result<()> {
     let mut tx = app.db.begin().await?;
     let tenant = locks::tenant(&mut tx, id).await?;
     let mut people = store::members::of_tenant(&mut tx, id).await?;
-    // Their rows are locked last, and in one order for every tenant.
+    // The accounts' rows are locked last. Sorting keeps two deletions from deadlocking on them.
     people.sort_by_key(|(_, user)| user.id);
     let active = people
         .iter()

@@ -94,7 +94,7 @@ pub async fn set_role(app: &App, tenant: TenantId, person: UserId, role: Option<
     tx.commit().await
 }
 
-/// Follow with [`keep_an_owner`].
+/// Revokes the chosen roles. Call [`keep_an_owner`] afterwards.
 pub(crate) async fn drop_roles(
     tx: &mut Conn,
     membership: &Membership,

@@ -145,7 +145,7 @@ pub async fn change_slug(app: &App, tenant: TenantId, slug: Slug) -> Result<(Slu
     tx.log_edge_change(&old);
     edge_jobs::log_tenant(&mut tx, tenant.id, true).await?;
     edge_jobs::sync_routes(app, &mut tx);
-    // Their menu buttons lead to the old name.
+    // The bots' menu buttons still lead to the old subdomain.
     for bot in
         store::bots::of_tenant(&mut tx, tenant.id).await?.iter().filter(|bot| bot.mini_app_url.is_none())
     {

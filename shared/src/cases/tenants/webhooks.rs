@@ -12,7 +12,7 @@ use crate::model::{DeliveryId, TenantId, WebhookId, text, wording};
 use crate::store::webhooks;
 use crate::{App, Error, Reason, Result, Timestamp};
 
-/// Every event is written once for each.
+/// Each event is stored once more for every webhook, so a tenant may have only a few.
 const MAX_WEBHOOKS: usize = 10;
 
 /// A host name is checked at each delivery, since it may lead elsewhere by then.
@@ -76,7 +76,7 @@ pub async fn replay(app: &App, webhook: &Webhook, id: DeliveryId) -> Result<Webh
     Ok(delivery)
 }
 
-/// Its deliveries go with it.
+/// Deletes the webhook and its deliveries.
 pub async fn remove(app: &App, webhook: &Webhook) -> Result<()> {
     app.db.conn().delete(webhook).await
 }

@@ -152,7 +152,7 @@ fn find_server(app: &Value, name: &str) -> Option<String> {
     found.map(|(name, _)| name.clone())
 }
 
-/// The tag is a trailer before Caddy 2.8, and a header since.
+/// Gives the status, the body and the ETag, which is a trailer before Caddy 2.8 and a header since.
 async fn send(
     request: reqwest::RequestBuilder,
 ) -> Result<(StatusCode, Vec<u8>, Option<HeaderValue>), CaddyError> {

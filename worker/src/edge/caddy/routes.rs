@@ -96,7 +96,7 @@ impl Routes {
         let steps = json!([
             { "handle": [{ "handler": "vars", CURSOR: self.cursor }] },
             { "match": [{ "path": [EDGE_PROOF_PATH] }], "handle": [{ "handler": "static_response", "body": proof }] },
-            // A map minds case, and Caddy has no other way to lower it.
+            // Caddy's `map` is case-sensitive, and replacing each letter is its only way to lower the host's case.
             { "match": [{ "header_regexp": { "Host": { "pattern": "[A-Z]" } } }], "handle": [{
                 "handler": "headers",
                 "request": { "replace": { "Host": ('A'..='Z').map(lower).collect::<Vec<_>>() } },

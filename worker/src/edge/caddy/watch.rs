@@ -15,7 +15,7 @@ use url::{Position, Url};
 use crate::tls::Trust;
 
 const RECONNECT_DELAY: Duration = Duration::from_millis(50);
-/// For a proxy before the admin API that keeps no connection open.
+/// Reached only if a proxy in front of the admin API keeps closing the idle connection.
 const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
 /// A connection that ends sooner than this counts as not kept.
 const KEPT_FOR: Duration = Duration::from_millis(200);

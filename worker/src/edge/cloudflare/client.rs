@@ -57,7 +57,7 @@ impl Priority {
 
 #[derive(Debug, thiserror::Error)]
 pub enum CloudflareError {
-    /// By our own limiter. Nothing is wrong.
+    /// Our own rate limiter says to wait. Nothing is wrong.
     #[error("waiting for our own rate limit on calls to Cloudflare")]
     RateLimited(Duration),
     #[error("our rate limit for Cloudflare could not be read: {0}")]
@@ -109,7 +109,7 @@ pub struct Client<'a> {
 }
 
 impl<'a> Client<'a> {
-    /// `None` with another edge.
+    /// `None` unless the edge is Cloudflare.
     pub fn new(app: &'a App, http: &'a reqwest::Client) -> Option<Self> {
         let Edge::Cloudflare(config) = &app.config.edge else { return None };
         Some(Self { app, http, config })
@@ -122,7 +122,7 @@ impl<'a> Client<'a> {
     pub async fn create(&self, name: &str, priority: Priority) -> Result<CustomHostname, CloudflareError> {
         self.take_token(ORDERS, self.config.orders, priority).await?;
         let body = json!({ "hostname": name, "ssl": ssl(name, "http") });
-        // High, or the order's token could be spent for nothing.
+        // High priority, or the token just taken for the order could be wasted on a call that must wait.
         result(self.send(self.request(Method::POST, "").json(&body), Priority::High).await?)
     }
 

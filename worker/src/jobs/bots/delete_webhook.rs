@@ -19,7 +19,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(500);
 pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
     let (app, c) = (&worker.app, &mut worker.app.db.conn());
     let Some(removal) = c.get::<BotRemoval>(id).await? else { return Ok(Outcome::Done) };
-    // A call that is under way could set the webhook after we have looked.
+    // Wait for the job that sets the webhook, or it could set it again after we delete it.
     if tasks::find_open(c, &Job::SetBotWebhook { bot: id })
         .await?
         .is_some_and(|task| task.state != TaskState::Waiting)

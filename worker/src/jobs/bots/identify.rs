@@ -26,7 +26,7 @@ pub async fn run(worker: &Worker, id: BotId) -> Result<Outcome> {
         }
         Err(error) => return error.record(app, &bot).await,
     };
-    // A bot has one valid token at a time, so another tenant's should by now be dead.
+    // A bot has one valid token at a time, so Telegram should now reject any other tenant's.
     let holder = bots::registrations(c, &bot.telegram_id)
         .await?
         .into_iter()

@@ -39,7 +39,7 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
         let slot = worker.checks.slots.clone().acquire_owned().await;
         let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > CHECK_TIMEOUT);
         if worker.stop.is_cancelled() || !time_left {
-            // Handed back as it was, so that it is due again at once.
+            // Releases the lease without moving the schedule, so that the check is due again at once.
             worker.unchanged.note(&domain);
             continue;
         }

@@ -10,7 +10,7 @@ use tenantry_shared::store::{Db, checks};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-/// Lets results gather.
+/// How long results are collected before they are stored together.
 const BATCH_WINDOW: Duration = Duration::from_millis(20);
 
 #[derive(Default)]

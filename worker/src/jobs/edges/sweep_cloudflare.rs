@@ -18,7 +18,7 @@ use crate::edge::cloudflare::custom_hostname::CustomHostname;
 const PROGRESS: &str = "cloudflare_sweep";
 /// Between rounds, while some customer is waiting for Cloudflare.
 const EAGER_INTERVAL: Duration = Duration::from_secs(15);
-/// Between rounds otherwise, unless live domains are rechecked more often than this.
+/// Between rounds when nobody is waiting, unless live domains are rechecked more often than this.
 const INTERVAL: Duration = Duration::from_hours(1);
 
 /// 48 bits for each name. A collision only puts off noticing that Cloudflare lacks one.
@@ -59,7 +59,7 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
         progress =
             Progress { pages_read: progress.pages_read + 1, began: Some(began), ended: None, ..progress };
         key_value::set(c, PROGRESS, &progress).await?;
-        // Half of the allowance at most.
+        // So the sweep uses at most half of the calls that the rate limit allows.
         return Ok(Outcome::Wait(cloudflare.call_spacing() * 2));
     }
     for hostname in domains::served_names(c, began).await? {
@@ -75,7 +75,7 @@ async fn take_in(app: &App, page: &[CustomHostname], asked: Timestamp) -> Result
     let names: Vec<_> = page.iter().map(|found| found.hostname.as_str()).collect();
     for domain in domains::served_among(&mut app.db.conn(), &names).await? {
         let Some(found) = page.iter().find(|found| found.hostname == *domain.hostname) else { continue };
-        // A row that changed since we asked may know better than this page.
+        // A row that changed after the page was requested may be newer than the page.
         if domain.status == DomainStatus::Failed || domain.updated_at >= asked {
             continue;
         }
@@ -92,7 +92,7 @@ async fn take_in(app: &App, page: &[CustomHostname], asked: Timestamp) -> Result
     Ok(())
 }
 
-/// An open job is waiting for a reason, and is left to wait.
+/// Enqueueing a job that is already open would cut its backoff short.
 async fn sync_unless_open(app: &App, job: Job) -> Result<()> {
     if tasks::find_open(&mut app.db.conn(), &job).await?.is_some() {
         return Ok(());

@@ -198,7 +198,7 @@ async fn hold_unexplained_losses(
     cases::edges::set_held(app, &held).await
 }
 
-/// Returns whether it got through them all.
+/// Records each name's result. Returns false if time ran out before the last.
 async fn report(app: &App, news: Vec<(&Routed, Option<Problem>)>) -> Result<bool> {
     let began = std::time::Instant::now();
     for (name, problem) in news.into_iter().filter(|(name, _)| name.route.takes_visitors()) {

@@ -42,7 +42,7 @@ pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
             Ok(Outcome::Wait(wait + patience.mul_f64(rand::random())))
         }
         Err(error) => {
-            // Not being able to ask is no news about a live domain.
+            // A failed call says nothing about a domain that is already live, so it gets no problem.
             if let Some(problem) = error.problem().filter(|_| !(domain.is_active() && domain.edge.is_ready()))
             {
                 cases::domains::edge::report(
@@ -57,7 +57,7 @@ pub async fn run(worker: &Worker, name: &Hostname) -> Result<Outcome> {
     }
 }
 
-/// Also tells whether the hostname is new.
+/// Finds or creates the custom hostname, and tells whether it was created.
 async fn provide(
     cloudflare: &Client<'_>,
     domain: &Domain,

@@ -14,7 +14,7 @@ pub struct Letter {
     pub subject: String,
     pub paragraphs: Vec<String>,
     pub button: &'static str,
-    /// Small print.
+    /// The small print at the foot of the mail.
     pub note: String,
 }
 
@@ -29,7 +29,7 @@ pub fn write(mail: &Mail, brand: &str) -> Letter {
     letter(&Topic { language: mail.language, brand, facts: &mail.facts })
 }
 
-/// What the words may mention.
+/// The facts that a letter's text can draw on.
 struct Topic<'a> {
     language: Language,
     brand: &'a str,
