@@ -8,7 +8,7 @@ use tenantry_shared::model::wording::listed;
 use tenantry_shared::store::{load, sealed};
 use tenantry_shared::{App, Reason, Result, Timestamp, cases};
 
-use crate::dns::Lane;
+use crate::dns::{Freshness, Lane};
 use crate::edge;
 use crate::mail::Smtp;
 use crate::net::{self, Target};
@@ -82,7 +82,7 @@ async fn workers(app: &App) -> Result<Finding> {
 
 async fn resolver(app: &App, survey: &Survey) -> Finding {
     let name = app.config.domains.cname_target.as_deref().unwrap_or(&app.config.domains.base);
-    match survey.dns.recurse(name, RecordType::A, Lane::Urgent).await {
+    match survey.dns.recurse(name, RecordType::A, Lane::Urgent, Freshness::Fresh).await {
         Ok(_) => Finding::Fine("it answers".into()),
         Err(why) => Finding::Fault(
             why.into(),

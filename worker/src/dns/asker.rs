@@ -8,6 +8,7 @@ use tenantry_shared::model::domain::{Domain, Mode};
 use tenantry_shared::model::hostname::{MAX_NAME, is_within};
 use tenantry_shared::model::observation::{End, Failure, Trail, View};
 
+use super::resolver::Freshness;
 use super::zones::{Question, Zone};
 use super::{Batch, Dns, Lane, data_at, nameservers_in, text_of};
 
@@ -109,11 +110,15 @@ impl Asker<'_> {
 
     async fn ask_resolver(&self, name: &str, kind: RecordType) -> Result<Answer, String> {
         let lane = if self.lane == Lane::Routine { Lane::Fallback } else { self.lane };
-        match self.dns.recurse(name, kind, lane).await {
+        match self.dns.recurse(name, kind, lane, Freshness::Fresh).await {
             Ok(reply) => Ok(Answer::new(&reply, name, None)),
             // A resolver fails on a loop or a dead target, and we still want to see the CNAME.
             Err(why) if why.replied => {
-                let answer = Answer::new(&self.dns.recurse(name, RecordType::CNAME, lane).await?, name, None);
+                let answer = Answer::new(
+                    &self.dns.recurse(name, RecordType::CNAME, lane, Freshness::Fresh).await?,
+                    name,
+                    None,
+                );
                 if answer.cname().is_some() { Ok(answer) } else { Err(why.into()) }
             }
             Err(why) => Err(why.into()),

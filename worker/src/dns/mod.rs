@@ -1,8 +1,8 @@
 //! Asks DNS questions and returns what was said. It judges nothing.
 
+mod addresses;
 mod asker;
 mod full_check;
-mod lookups;
 mod quick_check;
 mod resolver;
 mod udp;
@@ -15,21 +15,20 @@ use std::sync::Arc;
 use asker::{Asker, Source};
 pub(crate) use full_check::unanswered;
 use hickory_proto::rr::{Name, RData, Record};
-use hickory_resolver::TokioResolver;
-use hickory_resolver::config::ResolveHosts;
+use hickory_resolver::Hosts;
 pub(crate) use quick_check::Batch;
+pub(crate) use resolver::Freshness;
+use resolver::Resolver;
 use tenantry_shared::config::Config;
 use tenantry_shared::{Error, Result};
 pub(crate) use wire::Lane;
 
 pub(crate) struct Dns {
     config: Arc<Config>,
-    resolvers: Vec<SocketAddr>,
+    resolvers: Vec<Resolver>,
     wire: wire::Wire,
-    /// Ignores `/etc/hosts`, where a machine often has its own public name at a loopback address.
-    public: TokioResolver,
-    /// Reads `/etc/hosts` first.
-    local: TokioResolver,
+    /// `/etc/hosts`, as it was at start-up.
+    hosts: Hosts,
 }
 
 impl Dns {
@@ -40,10 +39,9 @@ impl Dns {
         };
         Ok(Self {
             wire: wire::Wire::new(config.network.queries_per_server),
-            public: lookups::resolver(&resolvers, ResolveHosts::Never)?,
-            local: lookups::resolver(&resolvers, ResolveHosts::Always)?,
+            resolvers: resolvers.into_iter().map(Resolver::at).collect::<Result<_>>()?,
+            hosts: Hosts::from_system().unwrap_or_default(),
             config,
-            resolvers,
         })
     }
 }

@@ -1,14 +1,74 @@
-//! Uncached questions for the configured resolver, with DNSSEC checking off or on as each needs.
+//! Questions for the configured recursive resolvers.
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RecordType;
+use hickory_resolver::TokioResolver;
+use hickory_resolver::config::{NameServerConfig, ResolveHosts, ResolverConfig};
+use hickory_resolver::net::runtime::TokioRuntimeProvider;
+use hickory_resolver::net::{DnsError, NetError};
+use tenantry_shared::OrInternal;
 
-use super::wire::{Style, first_success};
-use super::{Dns, Lane};
+use super::wire::{NO_ANSWER, QUERY_TIMEOUT, Style, first_success};
+use super::{Dns, Lane, fqdn};
 
+/// Of each resolver over the next. Their order matters, since the first may know internal names.
 const HEAD_START: Duration = Duration::from_millis(300);
+/// A record's TTL is honoured between these. The upper one lets us follow a move of nameservers soon.
+const MIN_TTL: Duration = Duration::from_secs(1);
+const MAX_TTL: Duration = Duration::from_secs(30);
+/// A few megabytes.
+const CACHE_ENTRIES: u64 = 10_000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Freshness {
+    /// For the addresses of hosts and the nameservers of zones.
+    Cached,
+    Fresh,
+}
+
+pub struct Resolver {
+    address: SocketAddr,
+    /// One for each address, because hickory-resolver would race several, or fail over only after a whole timeout.
+    caching: TokioResolver,
+}
+
+impl Resolver {
+    pub fn at(address: SocketAddr) -> tenantry_shared::Result<Self> {
+        let mut server = NameServerConfig::udp_and_tcp(address.ip());
+        server.connections.iter_mut().for_each(|connection| connection.port = address.port());
+        let config = ResolverConfig::from_name_servers(vec![server]);
+        let mut builder = TokioResolver::builder_with_config(config, TokioRuntimeProvider::new());
+        let options = builder.options_mut();
+        options.use_hosts_file = ResolveHosts::Never;
+        options.timeout = QUERY_TIMEOUT;
+        // Its client sends a lost query again within that timeout.
+        options.attempts = 0;
+        options.cache_size = CACHE_ENTRIES;
+        options.positive_min_ttl = Some(MIN_TTL);
+        options.negative_min_ttl = Some(MIN_TTL);
+        options.positive_max_ttl = Some(MAX_TTL);
+        options.negative_max_ttl = Some(MAX_TTL);
+        Ok(Self { address, caching: builder.build().context("cannot use TENANTRY_DNS_RESOLVERS")? })
+    }
+
+    /// `None` if it replied with an error. The zone's DNSSEC may be broken, and hickory-resolver cannot
+    /// ask with checking off.
+    async fn look_up(&self, name: &str, kind: RecordType) -> Result<Option<Message>, &'static str> {
+        match self.caching.lookup(fqdn(name)?, kind).await {
+            Ok(found) => Ok(Some(found.message().clone())),
+            Err(NetError::Dns(DnsError::NoRecordsFound(none))) => {
+                let mut reply = Message::query();
+                reply.metadata.response_code = none.response_code;
+                Ok(Some(reply))
+            }
+            Err(NetError::Dns(_)) => Ok(None),
+            Err(_) => Err(NO_ANSWER),
+        }
+    }
+}
 
 #[derive(Debug, thiserror::Error)]
 #[error("our resolver {why} for {name}")]
@@ -19,12 +79,6 @@ pub struct Unresolved {
     pub replied: bool,
 }
 
-impl Unresolved {
-    pub(super) fn new(name: &str, why: &str, replied: bool) -> Self {
-        Self { name: name.into(), why: why.into(), replied }
-    }
-}
-
 impl From<Unresolved> for String {
     fn from(unresolved: Unresolved) -> Self {
         unresolved.to_string()
@@ -33,15 +87,25 @@ impl From<Unresolved> for String {
 
 impl Dns {
     /// Succeeds with an answer, an empty answer, or "no such name".
-    pub async fn recurse(&self, name: &str, kind: RecordType, lane: Lane) -> Result<Message, Unresolved> {
+    pub async fn recurse(
+        &self,
+        name: &str,
+        kind: RecordType,
+        lane: Lane,
+        freshness: Freshness,
+    ) -> Result<Message, Unresolved> {
         let mut attempts = Vec::new();
-        for &resolver in &self.resolvers {
+        for resolver in &self.resolvers {
             attempts.push(async move {
-                let reply = self
-                    .wire
-                    .ask(resolver, name, kind, Style::Recursive, lane)
-                    .await
-                    .map_err(|why| (why, false))?;
+                let ask = async {
+                    if freshness == Freshness::Cached
+                        && let Some(reply) = resolver.look_up(name, kind).await?
+                    {
+                        return Ok(reply);
+                    }
+                    self.wire.ask(resolver.address, name, kind, Style::Recursive, lane).await
+                };
+                let reply = ask.await.map_err(|why| (why, false))?;
                 match reply.metadata.response_code {
                     ResponseCode::NoError | ResponseCode::NXDomain => Ok(reply),
                     code => Err((format!("answered \"{code}\""), true)),
@@ -50,7 +114,7 @@ impl Dns {
         }
         let failed = |mut errors: Vec<(String, bool)>| {
             let (why, replied) = errors.pop().unwrap_or_default();
-            Unresolved::new(name, &why, replied)
+            Unresolved { name: name.into(), why, replied }
         };
         first_success(attempts, HEAD_START).await.map_err(failed)
     }
@@ -62,12 +126,14 @@ impl Dns {
             let attempts: Vec<_> = self
                 .resolvers
                 .iter()
-                .map(|&to| self.wire.ask(to, zone, RecordType::SOA, Style::Validated, lane))
+                .map(|to| self.wire.ask(to.address, zone, RecordType::SOA, Style::Validated, lane))
                 .collect();
             let reply = first_success(attempts, HEAD_START).await;
             reply.is_ok_and(|reply| reply.metadata.response_code == ResponseCode::ServFail)
         };
         // Twice, because a resolver also fails once while a zone is briefly out of reach.
-        fails().await && self.recurse(zone, RecordType::SOA, lane).await.is_ok() && fails().await
+        fails().await
+            && self.recurse(zone, RecordType::SOA, lane, Freshness::Fresh).await.is_ok()
+            && fails().await
     }
 }

@@ -24,6 +24,7 @@ pub const QUERY_TIMEOUT: Duration = Duration::from_millis(1200);
 /// After this many timeouts in a row, routine checks send a server one query per `BACKOFF`.
 const TIMEOUTS_BEFORE_BACKOFF: u32 = 3;
 const BACKOFF: Duration = Duration::from_secs(2);
+pub const NO_ANSWER: &str = "did not answer";
 const MAX_SERVERS: usize = 10_000;
 
 /// Each lane has its own slots at each server, so that none can crowd out another.
@@ -55,7 +56,7 @@ impl Style {
 
 struct Server {
     lanes: [Semaphore; 3],
-    /// Time-outs in a row, and when a query was last let through.
+    /// Timeouts in a row, and when a query was last let through.
     silence: Mutex<(u32, Instant)>,
 }
 
@@ -87,11 +88,11 @@ impl Wire {
             _ => slot.await,
         };
         if style.is_direct() && lane != Lane::Urgent && server.is_backing_off() {
-            return Err("did not answer".into());
+            return Err(NO_ANSWER.into());
         }
         let reply = metrics::outside("dns", self.exchange(to, request, style)).await;
         server.note(reply.is_ok());
-        reply.map_err(|_| "did not answer".into())
+        reply.map_err(|_| NO_ANSWER.into())
     }
 
     async fn exchange(&self, to: SocketAddr, request: DnsRequest, style: Style) -> Result<Message, NetError> {

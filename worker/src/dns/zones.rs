@@ -11,6 +11,7 @@ use tenantry_shared::model::hostname::{has_registry, is_within, parent, registra
 use tenantry_shared::model::observation::Failure;
 use tenantry_shared::model::wording::listed;
 
+use super::resolver::Freshness;
 use super::wire::{Style, first_success};
 use super::{Batch, Dns, Lane, data_at, nameservers_in, text_of};
 
@@ -19,12 +20,6 @@ const MAX_SERVERS: usize = 8;
 const HEAD_START: Duration = Duration::from_millis(200);
 /// The registry is a second opinion, and not worth a long wait.
 const REGISTRY_TIMEOUT: Duration = Duration::from_millis(700);
-
-#[derive(Clone, Copy)]
-enum Freshness {
-    Cached,
-    Fresh,
-}
 
 /// One question for a zone's nameservers.
 #[derive(Clone, Copy)]
@@ -95,10 +90,7 @@ impl Dns {
     async fn zone_holding(&self, top: &str, lane: Lane, freshness: Freshness) -> Result<Arc<Zone>, Failure> {
         let mut name = top;
         loop {
-            let reply = match freshness {
-                Freshness::Cached => self.look_up(&self.public, name, RecordType::NS, lane).await,
-                Freshness::Fresh => self.recurse(name, RecordType::NS, lane).await,
-            };
+            let reply = self.recurse(name, RecordType::NS, lane, freshness).await;
             let reply = reply.map_err(|why| Failure::Unreachable(why.into()))?;
             let servers = nameservers_in(data_at(&reply.answers, name));
             if !servers.is_empty() {

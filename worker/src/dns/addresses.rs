@@ -1,0 +1,89 @@
+//! The addresses of hosts: nameservers, the edge and webhook receivers.
+
+use std::net::IpAddr;
+
+use hickory_proto::op::Query;
+use hickory_proto::rr::RecordType;
+use hickory_resolver::Hosts;
+use tenantry_shared::model::address::is_permitted;
+use tenantry_shared::model::observation::EdgeAddresses;
+
+use super::resolver::Freshness;
+use super::{Dns, Lane, fqdn};
+
+impl Dns {
+    /// A host's addresses in DNS, as visitors and CAs find them.
+    pub async fn addresses_of(&self, name: &str, lane: Lane) -> Result<Vec<IpAddr>, String> {
+        let ask = |kind| self.recurse(name, kind, lane, Freshness::Cached);
+        let (v4, v6) = tokio::join!(ask(RecordType::A), ask(RecordType::AAAA));
+        let (v4, v6) = (v4?.answers, v6.map(|reply| reply.answers));
+        // Some old servers fail on AAAA questions. That matters only if there is nothing else.
+        let v6 = if v4.is_empty() { v6? } else { v6.unwrap_or_default() };
+        let mut found: Vec<_> = v4.iter().chain(&v6).filter_map(|record| record.data.ip_addr()).collect();
+        found.sort();
+        found.dedup();
+        Ok(found)
+    }
+
+    /// As [`Self::addresses_of`], but `/etc/hosts` comes first. Entries that the address guard would refuse
+    /// are passed over, because a machine often has its own public name there, at a loopback address.
+    pub async fn local_addresses_of(&self, name: &str) -> Result<Vec<IpAddr>, String> {
+        let mut listed = listed_in(&self.hosts, name);
+        listed.retain(|ip| is_permitted(*ip, &self.config.network.allowed));
+        if listed.is_empty() { self.addresses_of(name, Lane::Routine).await } else { Ok(listed) }
+    }
+
+    /// The configured addresses, and whatever the CNAME target resolves to.
+    pub async fn edge_addresses(&self, lane: Lane) -> EdgeAddresses {
+        let config = &self.config.domains;
+        let mut edge = EdgeAddresses { addresses: config.edge_ips.clone(), incomplete: false };
+        if let Some(target) = &config.cname_target {
+            match self.addresses_of(target, lane).await {
+                Ok(found) => edge.addresses.extend(found),
+                Err(_) => edge.incomplete = true,
+            }
+        }
+        edge.addresses.sort();
+        edge.addresses.dedup();
+        edge
+    }
+}
+
+fn listed_in(hosts: &Hosts, name: &str) -> Vec<IpAddr> {
+    let entry = |kind| hosts.lookup_static_host(&Query::query(fqdn(name).ok()?, kind));
+    let entries = [RecordType::A, RecordType::AAAA].map(entry);
+    entries
+        .iter()
+        .flatten()
+        .flat_map(|entry| entry.answers())
+        .filter_map(|record| record.data.ip_addr())
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use tenantry_shared::config::Config;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn the_hosts_file_serves_only_receivers_and_only_permitted_addresses() {
+        let silent = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
+        let resolver = silent.local_addr().unwrap().to_string();
+        let settings =
+            [("TENANTRY_DNS_RESOLVERS", resolver.as_str()), ("TENANTRY_ALLOW_NETWORKS", "10.0.0.0/8")];
+        let mut dns = Dns::new(Arc::new(Config::from_values(settings).unwrap())).unwrap();
+        dns.hosts = Hosts::default();
+        dns.hosts.read_hosts_conf(&b"10.0.0.7 hooks.lab.test\n127.0.1.1 own.lab.test"[..]).unwrap();
+        let (receiver, own, public) = tokio::join!(
+            dns.local_addresses_of("hooks.lab.test"),
+            dns.local_addresses_of("own.lab.test"),
+            dns.addresses_of("hooks.lab.test", Lane::Routine),
+        );
+        assert_eq!(receiver, Ok(vec![[10, 0, 0, 7].into()]));
+        assert_eq!(own.unwrap_err(), "our resolver did not answer for own.lab.test");
+        assert!(public.is_err());
+    }
+}
