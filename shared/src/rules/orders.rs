@@ -99,9 +99,11 @@ pub fn probed(domain: &mut Domain, handshake: &Handshake, config: &Config, now: 
         Handshake::Certificate(certificate) if certificate.covers_name && certificate.not_after > now => {
             // Caddy renews when a third of the lifetime is left.
             let renewal = certificate.not_after - certificate.not_after.since(certificate.not_before) / 3;
+            let trying_since = renewal.max(orders.resumed_at.unwrap_or(renewal));
             *orders = Orders {
                 certificate_ends: Some(certificate.not_after),
-                renewal_failing: !on_demand && now.since(renewal) > RENEWAL_TIMEOUT,
+                renewal_failing: !on_demand && now.since(trying_since) > RENEWAL_TIMEOUT,
+                resumed_at: orders.resumed_at,
                 ..Orders::default()
             };
             return;
@@ -126,6 +128,7 @@ pub fn failed(orders: &mut Orders, now: Timestamp) {
 
 /// Brings the next order forward, as far as the CA's limit allows.
 pub fn hasten(orders: &mut Orders) {
+    orders.renewal_failing = false;
     let oldest = orders.failed_at.first().filter(|_| orders.failed_at.len() >= ORDERS_PER_WINDOW);
     orders.retry_at = orders.retry_at.and(oldest.map(|failure| *failure + WINDOW));
 }

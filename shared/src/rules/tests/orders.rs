@@ -64,9 +64,15 @@ fn a_name_that_moved_away_is_paused_only_once_its_renewal_fails() {
         orders::probed(&mut domain, &certificate(START + issued * DAY), &config, START + day * DAY);
         assert_eq!(is_paused(&mut domain, &config, START + day * DAY), paused, "day {day}");
     }
-    domain.dns.lost_since = None;
+    // On request, Caddy gets another day to renew it.
+    orders::hasten(&mut domain.tls.orders);
+    for (day, paused) in [(123, false), (124, false), (125, true)] {
+        assert!(!is_paused(&mut domain, &config, START + day * DAY));
+        orders::probed(&mut domain, &certificate(START + 60 * DAY), &config, START + day * DAY);
+        assert_eq!(is_paused(&mut domain, &config, START + day * DAY), paused, "day {day}");
+    }
     domain.dns.alerted = false;
-    assert!(!is_paused(&mut domain, &config, START + 123 * DAY));
+    assert!(!is_paused(&mut domain, &config, START + 126 * DAY));
 }
 
 #[test]
