@@ -5,7 +5,7 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
 use super::Key;
-use crate::{Error, OrInternal, Result};
+use crate::{OrInternal, Result};
 
 /// Creates a folder that only this user can enter.
 pub fn create_private_dir(path: &Path) -> Result<()> {
@@ -15,13 +15,13 @@ pub fn create_private_dir(path: &Path) -> Result<()> {
 
 /// Reads the key file, creating it if there is none.
 pub fn keys_in(path: &Path) -> Result<Vec<Key>> {
-    let failed = |cause: String| Error::internal(format!("the key file {}: {cause}", path.display()));
+    let file = format!("the key file {}", path.display());
     if !path.exists() {
         create_private_dir(path.parent().unwrap_or(path))?;
-        write_once(path, &Key::generate()).map_err(|cause| failed(cause.to_string()))?;
+        write_once(path, &Key::generate()).context(&file)?;
     }
-    let text = std::fs::read_to_string(path).map_err(|cause| failed(cause.to_string()))?;
-    text.trim().split('\n').map(Key::parse).collect::<Result<_, _>>().map_err(failed)
+    let text = std::fs::read_to_string(path).context(&file)?;
+    text.trim().split('\n').map(Key::parse).collect::<Result<_, _>>().context(&file)
 }
 
 /// Puts a new key in front of those in the file.

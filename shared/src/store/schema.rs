@@ -26,7 +26,8 @@ impl Db {
                     .connect_options()
                     .connect()
                     .await
-                    .map_err(|cause| Error::internal(format!("{} (DATABASE_URL)", Error::from(cause))))?;
+                    .map_err(Error::from)
+                    .context("cannot use DATABASE_URL")?;
                 let mut queue = apalis_postgres::PostgresStorage::migrations();
                 queue.set_ignore_missing(true).run(&mut conn).await.context(MIGRATION_FAILED)?;
                 tenantry_migrations::postgres().run(&mut conn).await.context(MIGRATION_FAILED)
