@@ -1,4 +1,4 @@
-//! Former paths of public items, which keep working. Nothing in this workspace uses them.
+//! Former paths of public items, which keep working. Only tests use them here.
 //!
 //! Each module here is re-exported whole by the module of the same name.
 #![allow(deprecated)]
@@ -113,6 +113,13 @@ impl crate::rules::admin_scope::AdminScope {
     #[deprecated = "use `role_over`"]
     pub fn rank_over(&self, tenant: TenantId, unit: Option<UnitId>) -> rules::reach::Rank {
         self.role_over(tenant, unit)
+    }
+}
+
+impl crate::config::Edge {
+    #[deprecated = "ask `profile()` for what you need to know"]
+    pub fn is_cloudflare(&self) -> bool {
+        matches!(self, Self::Cloudflare(_))
     }
 }
 
