@@ -197,12 +197,12 @@ async fn hostile_text_stays_text_on_every_page(db: Kind) {
     assert_eq!(browser.complaints().await, [Value::Null; 0]);
 }
 
-fn with_cookie(person: &Client) -> Client {
+pub fn with_cookie(person: &Client) -> Client {
     Client::new(&person.url)
         .with_header("cookie", &format!("other=1; tenantry_session={}", person.token.as_ref().unwrap()))
 }
 
-async fn form_token(browser: &Client) -> String {
+pub async fn form_token(browser: &Client) -> String {
     browser
         .get("/app")
         .await

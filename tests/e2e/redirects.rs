@@ -2,6 +2,7 @@
 
 use futures::future::join_all;
 
+use crate::dashboard::{form_token, with_cookie};
 use crate::support::client::Claim;
 use crate::support::site::Site;
 use crate::support::*;
@@ -96,21 +97,8 @@ async fn two_requests_at_once_make_no_loop(db: Kind) {
 async fn the_dashboard_offers_the_twin_and_sets_redirects(db: Kind) {
     let stack = Stack::api_only(db, Settings::default()).await;
     let tenant = stack.tenant("shop").await;
-    let browser = stack
-        .anyone
-        .with_header("cookie", &format!("tenantry_session={}", tenant.owner.token.as_ref().unwrap()));
-    let list = tenant.path.replacen("/api", "/app", 1);
-    let csrf = browser
-        .get(&list)
-        .await
-        .text
-        .split("name=\"csrf\" value=\"")
-        .nth(1)
-        .unwrap()
-        .split('"')
-        .next()
-        .unwrap()
-        .to_owned();
+    let browser = with_cookie(&tenant.owner);
+    let (list, csrf) = (tenant.path.replacen("/api", "/app", 1), form_token(&browser).await);
     let submit = async |path: &str, fields: &[(&str, &str)]| {
         browser.submit(path, &[fields, &[("csrf", &csrf)]].concat()).await
     };
