@@ -22,7 +22,20 @@ pub const MISSED_HEARTBEATS: u32 = 2;
 
 word_enum! {
     /// Each has its own slots in a worker, so that one slow service cannot starve the others.
-    Queue { Urgent, Dns, Tls, Edge, Mail, Telegram, BotPolls, Webhooks, Upkeep }
+    Queue {
+        /// Work that a request is waiting for.
+        Urgent,
+        Dns,
+        Tls,
+        Edge,
+        Mail,
+        Telegram,
+        /// Long polls, which would otherwise fill the slots of `Telegram`.
+        BotPolls,
+        Webhooks,
+        /// Work on the database alone. A worker runs one of these at a time.
+        Upkeep,
+    }
 }
 
 /// What to do, and to which row. Its JSON is stored, so a released variant or field keeps its name.
@@ -40,6 +53,7 @@ pub enum Job {
     CheckTls {
         domain: DomainId,
     },
+    /// A routine TLS probe, repeated until the certificate is good.
     ProbeTls {
         domain: DomainId,
     },
@@ -86,7 +100,7 @@ pub struct JobSpec {
     pub queue: Queue,
     pub lifetime: Lifetime,
     /// Its subject, such as a mail, shows the task's state as its own. So the task is kept as long as the subject.
-    pub is_subjects_state: bool,
+    pub keep_with_subject: bool,
     /// An attempt that outlives its lease may undo its successor's work, so the job runs once more after it.
     pub reruns_after_a_late_attempt: bool,
 }
@@ -101,16 +115,17 @@ pub enum Lifetime {
     System,
 }
 
+/// `JobKind` is [`Job`] without its fields. strum derives it.
 impl JobKind {
     pub fn spec(self) -> JobSpec {
         use Lifetime::{NoDeadline, System, UntilDeadline};
         let on = |queue, lifetime| JobSpec {
             queue,
             lifetime,
-            is_subjects_state: false,
+            keep_with_subject: false,
             reruns_after_a_late_attempt: false,
         };
-        let sending = |queue| JobSpec { is_subjects_state: true, ..on(queue, UntilDeadline) };
+        let sending = |queue| JobSpec { keep_with_subject: true, ..on(queue, UntilDeadline) };
         match self {
             Self::VerifyDomain | Self::CheckTls => on(Queue::Urgent, UntilDeadline),
             Self::ProbeTls => on(Queue::Tls, NoDeadline),

@@ -19,6 +19,7 @@ record! {
         /// The [`crate::jobs::Job`] as JSON. Only one task with a given payload is open at a time.
         payload: String,
         state: TaskState,
+        /// When the scheduler next enqueues it: the end of its wait, or of its lease. `None` once it has ended.
         due_at: Option<Timestamp>,
         /// When the next attempt became or becomes due, for measuring lag.
         ready_at: Timestamp,

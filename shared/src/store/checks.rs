@@ -12,7 +12,7 @@ fn new_lease() -> i64 {
     rand::random_range(1..1 << 53)
 }
 
-/// Leases up to `limit` due domains and enqueues them as one job. Returns how many.
+/// Leases up to `limit` due domains and enqueues them as one message. Returns how many.
 pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<usize> {
     let due = "SELECT domain_id FROM domain_checks WHERE due_at <= $1 ORDER BY due_at LIMIT $2";
     let chosen = match tx.is_postgres() {

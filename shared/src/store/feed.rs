@@ -66,7 +66,7 @@ pub async fn knows(c: &mut Conn, key: &str) -> Result<bool> {
     c.one(sql, &[&key]).await
 }
 
-/// The keys of a tenant's custom domains that are at the edge.
+/// The keys of a tenant's custom domains that are at the edge and, if asked for, of its subdomains.
 pub async fn keys_of(c: &mut Conn, tenant: TenantId, with_subdomains: bool) -> Result<Vec<String>> {
     let sql = "SELECT label FROM subdomains WHERE tenant_id = $1 AND $2
                UNION ALL SELECT hostname FROM domains WHERE tenant_id = $1 AND at_edge";

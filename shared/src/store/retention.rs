@@ -25,7 +25,7 @@ pub async fn prune(
     let (jobs, events) = (now - keep.jobs, now - keep.events);
     // Something that is to be sent is kept through its deadline too, and so is the task that holds its state.
     let sendings = jobs - deadline;
-    let kinds = JobKind::VARIANTS.iter().filter(|kind| kind.spec().is_subjects_state);
+    let kinds = JobKind::VARIANTS.iter().filter(|kind| kind.spec().keep_with_subject);
     let kinds: Vec<_> = kinds.map(|kind| format!("'{}'", <&str>::from(kind))).collect();
     let ended = "state IN ('done', 'failed', 'cancelled') AND finished_at < $1";
     let superseded =

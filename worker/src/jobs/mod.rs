@@ -1,4 +1,4 @@
-//! One file per job. Each reads its rows afresh and can safely run twice.
+//! The jobs. Each reads its rows afresh and can safely run twice.
 
 mod bots;
 mod deliver_webhook;

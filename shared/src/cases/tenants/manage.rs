@@ -97,6 +97,7 @@ pub async fn update(app: &App, id: TenantId, edit: impl FnOnce(&mut Tenant) -> R
     Ok(tenant)
 }
 
+/// Stores any change to the locked tenant, and announces it as `event`.
 pub(crate) async fn save(tx: &mut Conn, tenant: &mut Tenant, event: EventKind) -> Result<()> {
     tenant.updated_at = Timestamp::now();
     tx.emit(

@@ -1,4 +1,4 @@
-//! Routine DNS checks, many to a job. Each runs by itself, so a slow name delays no other.
+//! Routine DNS checks, many to a queue message and without a task. Each runs by itself, so a slow name delays no other.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::Worker;
 use crate::dns::Batch;
 use crate::survey::CHECK_TIMEOUT;
 
-/// Checks under way in one process. Each holds up to two sockets.
+/// Checks under way in one process. A quick one holds up to two sockets.
 const IN_FLIGHT: usize = 384;
 /// Changes that are stored at once, which leaves connections for urgent work.
 const WRITERS: usize = 2;
