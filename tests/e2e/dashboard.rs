@@ -97,6 +97,7 @@ async fn from_first_run_to_a_live_domain_without_a_reload(db: Kind) {
         ("Domains", "Live"),
         ("Tenants", "corner-bakery"),
         ("Queues", "keeping up"),
+        ("Edges", "Nothing to report"),
         ("Jobs", "No such jobs"),
     ] {
         browser.press(tab).await;

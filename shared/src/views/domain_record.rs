@@ -30,7 +30,7 @@ pub struct DomainRecord {
     pub owned: bool,
     /// This claim contests another tenant's.
     pub contest: bool,
-    /// Another of the tenant's names. While that is active, visitors get a 308 to it.
+    /// Another of the tenant's names. While that is live, visitors get a 308 to it.
     pub redirect_to: Option<String>,
     pub records: Vec<DnsRecord>,
     pub problems: Vec<Problem>,
