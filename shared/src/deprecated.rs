@@ -23,6 +23,11 @@ pub mod cases {
         edge: "use `cases::domains::edge`" {
             pub use crate::cases::domains::edge::*;
             pub use crate::cases::edges::edge_jobs::sync;
+
+            pub async fn is_served(app: &crate::App, name: &str, purpose: Purpose) -> crate::Result<bool> {
+                let route = crate::cases::edges::feed::route_of(app, name).await?;
+                Ok(route.is_some_and(|route| purpose.is_allowed_by(&route)))
+            }
         }
         invitations: "use `cases::tenants::invitations`" {
             pub use crate::cases::tenants::invitations::*;
@@ -103,6 +108,16 @@ pub mod jobs {
 pub mod tasks {
     #[deprecated = "use `NextAttempt`"]
     pub type Ticket = crate::store::tasks::NextAttempt;
+}
+
+pub mod domains {
+    use crate::store::domains::AtEdge;
+    use crate::store::{Conn, feed};
+
+    #[deprecated = "use `store::feed::domains_after`"]
+    pub async fn at_edge(c: &mut Conn) -> crate::Result<Vec<AtEdge>> {
+        Ok(feed::domains_after(c, "", i64::MAX).await?.iter().map(AtEdge::from).collect())
+    }
 }
 
 pub mod members {

@@ -5,6 +5,8 @@ use crate::model::tenant::Tenant;
 use crate::model::{DomainId, Hostname, Page, TenantId};
 use crate::{Result, Timestamp};
 
+pub use crate::deprecated::domains::*;
+
 pub(super) const ALL: &str = "FROM domains JOIN domain_checks ON domain_id = domains.id";
 const WITH_TENANT: &str = "JOIN tenants ON tenants.id = domains.tenant_id";
 const HOLDS: &str = "domains.status <> 'suspended' AND NOT rival";
@@ -129,10 +131,6 @@ impl From<&Routed> for AtEdge {
         let (id, hostname, provisioned) = (name.id, name.hostname.clone(), name.provisioned);
         Self { id, hostname, active: name.route.takes_visitors(), provisioned }
     }
-}
-
-pub async fn at_edge(c: &mut Conn) -> Result<Vec<AtEdge>> {
-    Ok(super::feed::domains_after(c, "", i64::MAX).await?.iter().map(AtEdge::from).collect())
 }
 
 pub async fn forget_provisioning(c: &mut Conn, tenant: TenantId) -> Result<()> {

@@ -2,7 +2,6 @@
 
 use super::{checks, claims};
 use crate::cases::common::{locks, tasks};
-use crate::cases::edges::feed;
 use crate::jobs::Job;
 use crate::model::domain::{Domain, DomainStatus, EdgeState};
 use crate::model::observation::Handshake;
@@ -75,10 +74,6 @@ impl Purpose {
             Self::Traffic => route.takes_visitors(),
         }
     }
-}
-
-pub async fn is_served(app: &App, name: &str, purpose: Purpose) -> Result<bool> {
-    Ok(feed::route_of(app, name).await?.is_some_and(|route| purpose.is_allowed_by(&route)))
 }
 
 /// The claim on `name`, if it is waiting for a change in DNS: to become active, or to have orders resumed.
