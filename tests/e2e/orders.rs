@@ -5,8 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures::future::join_all;
-use tenantry_shared::Timestamp;
-use tenantry_shared::model::domain::Domain;
+use tenantry_shared::cases::domains::checks::record_probe;
+use tenantry_shared::model::domain::{Domain, DomainStatus, TlsStatus};
+use tenantry_shared::model::observation::{Certificate, Handshake};
+use tenantry_shared::rules::lifecycle::Occasion;
+use tenantry_shared::{Timestamp, store};
 
 use crate::support::caddy::Edge;
 use crate::support::client::Claim;
@@ -22,6 +25,8 @@ on_both!(
     a_write_waits_for_the_orders_under_way,
     a_live_site_stays_up_when_its_dns_goes_wrong,
 );
+
+on_both!(a_probe_from_before_activation_does_not_make_a_name_live);
 
 const MODES: [&str; 3] = ["caddy-folder", "caddy", "caddy-on-demand"];
 const SHOP: &str = "shop.customer.test";
@@ -161,4 +166,26 @@ async fn a_live_site_stays_up_when_its_dns_goes_wrong(db: Kind) {
         assert_eq!(site.edge.pebble.orders(), 1, "{mode}");
     };
     join_all(MODES.map(in_mode)).await;
+}
+
+async fn a_probe_from_before_activation_does_not_make_a_name_live(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let claim = stack.tenant("shop").await.add(SHOP).await;
+    let id = text(&claim.added["id"]).parse().unwrap();
+    let pending = store::domains::get(&mut stack.app.db.conn(), id).await.unwrap().unwrap();
+    stack.edit_domain(&claim, |domain| domain.status = DomainStatus::Active).await;
+    let not_after = Timestamp::now() + Duration::from_hours(24 * 90);
+    let good = Handshake::Certificate(Certificate {
+        issuer: "CA".into(),
+        names: Vec::new(),
+        not_before: Timestamp::now(),
+        not_after,
+        covers_name: true,
+        rejected: None,
+    });
+    let stored = record_probe(&stack.app, &pending, &good, Occasion::Routine).await.unwrap().unwrap();
+    assert_eq!(
+        (stored.tls_status, stored.tls.orders.certificate_ends),
+        (TlsStatus::Pending, Some(not_after))
+    );
 }

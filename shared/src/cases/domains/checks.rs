@@ -109,7 +109,15 @@ pub async fn record_probe(
     handshake: &Handshake,
     occasion: Occasion,
 ) -> Result<Option<Domain>> {
-    amend(app, probed, |domain, now| lifecycle::probed(domain, handshake, occasion, &app.config, now)).await
+    let record = |domain: &mut Domain, now| {
+        if probed.is_active() {
+            return lifecycle::probed(domain, handshake, occasion, &app.config, now);
+        }
+        // The claim may have become active meanwhile, but this probe did not wait for its route.
+        orders::probed(domain, handshake, &app.config, now);
+        Vec::new()
+    };
+    amend(app, probed, record).await
 }
 
 pub(crate) async fn amend(
