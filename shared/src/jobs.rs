@@ -76,7 +76,7 @@ pub enum Job {
     CheckTls {
         domain: DomainId,
     },
-    /// A routine TLS probe, repeated until the certificate is good.
+    /// Schedules a routine TLS probe. Earlier releases enqueue it, where this one calls `Conn::probe`.
     ProbeTls {
         domain: DomainId,
     },
@@ -251,6 +251,8 @@ pub enum QueueMessage {
     Task { task: TaskId },
     /// Routine DNS checks. They travel many to a message, and keep their schedule in the domains' own rows.
     Checks { domains: Vec<DomainId>, lease: i64 },
+    /// Routine TLS probes, likewise.
+    Probes { domains: Vec<DomainId>, lease: i64 },
 }
 
 /// How an attempt ended.

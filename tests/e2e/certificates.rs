@@ -109,11 +109,7 @@ async fn probes_go_on_after_a_suspension(db: Kind) {
     let (tenant, claim) = active_claim(&dns, &stack).await;
     claim.check_tls().await.is(200);
     stack.set_status(&tenant, "suspend").await;
-    until(
-        async || stack.count("tasks WHERE kind = 'probe_tls' AND due_at IS NOT NULL").await,
-        |open| *open == 0,
-    )
-    .await;
+    until(async || stack.count("domain_probes").await, |open| *open == 0).await;
     let server = TlsServer::start(dns.block.at(EDGE_HOST, TLS_PORT)).await;
     server.present(Some(ca.issue(SHOP, 1)));
     stack.set_status(&tenant, "activate").await;

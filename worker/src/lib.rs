@@ -21,11 +21,11 @@ use tenantry_shared::jobs::{Job, Queue};
 use tenantry_shared::store::load;
 use tenantry_shared::store::pacing::RoutineWrites;
 use tenantry_shared::{App, Result, Timestamp, cases, metrics};
-use tokio::sync::Notify;
+use tokio::sync::{Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::jobs::domains::{slots, unchanged};
+use crate::jobs::domains::{probe_domains, reports, slots, unchanged};
 use crate::queue::{runner, scheduler};
 use crate::retry::DATABASE_BACKOFF;
 
@@ -42,7 +42,9 @@ struct Worker {
     smtp: Option<mail::Smtp>,
     telegram: telegram::Telegram,
     check_slots: Arc<slots::Slots>,
+    probe_slots: Arc<slots::Slots>,
     unchanged: unchanged::Unchanged,
+    reports: mpsc::UnboundedSender<reports::Waiting>,
     routine: RoutineWrites,
     /// Tells this process's scheduler that something will be due sooner than it knew.
     replan: Notify,
@@ -54,10 +56,13 @@ struct Worker {
 pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<()> {
     let survey = survey::Survey::new(app.config.clone())?;
     let http = net::service_client(&survey.trust)?;
+    let (reports, waiting) = mpsc::unbounded_channel();
     let worker = Arc::new(Worker {
         accounts: acme::Accounts::new(&app, http.clone()),
         http,
         check_slots: Arc::default(),
+        probe_slots: Arc::new(probe_domains::slots(&app.config)),
+        reports,
         smtp: mail::Smtp::new(&app.config, &survey.trust)?,
         telegram: telegram::Telegram::new(&app, &survey.trust)?,
         unchanged: unchanged::Unchanged::default(),
@@ -73,6 +78,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
     }
     let own = worker.clone();
     let results = tokio::spawn(async move { own.unchanged.store(&own.app.db, &own.routine).await });
+    let group_commit = tokio::spawn(reports::run(worker.clone(), waiting));
     worker.tasks.spawn(scheduler::run(worker.clone()));
     worker.tasks.spawn(sample_load(worker.clone()));
     if queues.contains(&Queue::Edge) {
@@ -92,6 +98,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
         tracing::warn!("stopping with work unfinished; another worker will take it up");
     }
     signals.abort();
+    group_commit.abort();
     tracing::info!("worker stopped");
     Ok(())
 }

@@ -47,17 +47,58 @@ impl Conn {
         }
     }
 
+    /// As [`Self::update`].
+    pub async fn update_all<'a, T: Record + 'a>(
+        &mut self,
+        records: impl IntoIterator<Item = &'a T>,
+    ) -> Result<()> {
+        let records: Vec<_> = records.into_iter().map(AsObject).collect();
+        match records[..] {
+            [] => Ok(()),
+            [AsObject(only)] => self.update(only).await,
+            _ => self.update_json(T::TABLE, T::FIELDS, &super::to_json(&records)).await,
+        }
+    }
+
+    /// The records that have one of these primary keys, in any order.
+    pub async fn get_all<T: Record>(&mut self, keys: &[impl Serialize]) -> Result<Vec<T>> {
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        let sql = format!("FROM {} WHERE {} {}", T::TABLE, T::FIELDS[0], self.key_in_first_param());
+        self.all(&sql, &[&super::to_json(&keys)]).await
+    }
+
     /// `rows` is an array of objects.
     pub(super) async fn insert_json(&mut self, table: &str, columns: &[&str], rows: &str) -> Result<()> {
-        let listed = columns.join(", ");
-        let select = if self.is_postgres() {
-            format!("SELECT {listed} FROM json_populate_recordset(NULL::{table}, $1::json)")
-        } else {
-            let values: Vec<_> = columns.iter().map(|column| format!("value ->> '{column}'")).collect();
-            // Otherwise each object would be parsed again for each column.
-            let objects = "objects AS MATERIALIZED (SELECT jsonb(value) AS value FROM json_each($1))";
-            format!("WITH {objects} SELECT {} FROM objects", values.join(", "))
-        };
-        self.run(&format!("INSERT INTO {table} ({listed}) {select}"), &[&rows]).await.map(drop)
+        let sql =
+            format!("INSERT INTO {table} ({}) {}", columns.join(", "), self.select_rows(table, columns));
+        self.run(&sql, &[&rows]).await.map(drop)
+    }
+
+    /// The first column is the key.
+    async fn update_json(&mut self, table: &str, columns: &[&str], rows: &str) -> Result<()> {
+        let pairs: Vec<_> = columns[1..].iter().map(|column| format!("{column} = given.{column}")).collect();
+        let (key, given) = (columns[0], self.select_rows(table, columns));
+        let sql = format!(
+            "UPDATE {table} SET {} FROM ({given}) AS given WHERE {table}.{key} = given.{key}",
+            pairs.join(", ")
+        );
+        self.run(&sql, &[&rows]).await.map(drop)
+    }
+
+    /// Selects from the array of objects in `$1`, with the types of `table`'s columns.
+    pub(super) fn select_rows(&self, table: &str, columns: &[&str]) -> String {
+        if self.is_postgres() {
+            return format!(
+                "SELECT {} FROM json_populate_recordset(NULL::{table}, $1::json)",
+                columns.join(", ")
+            );
+        }
+        let values: Vec<_> =
+            columns.iter().map(|column| format!("value ->> '{column}' AS {column}")).collect();
+        // Otherwise each object would be parsed again for each column.
+        let objects = "objects AS MATERIALIZED (SELECT jsonb(value) AS value FROM json_each($1))";
+        format!("WITH {objects} SELECT {} FROM objects", values.join(", "))
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::conn::Params;
+use super::leases::{Leases, new_lease};
 use super::{Conn, domains, queue, tasks};
-use crate::column::Param;
 use crate::jobs::{LEASE, Queue, QueueMessage};
 use crate::model::domain::Domain;
 use crate::model::{DomainId, TenantId};
@@ -13,25 +13,18 @@ use crate::{Result, Timestamp};
 
 /// Bounds what one call of [`newly_due`] reads.
 const MAX_NEWLY_DUE: i64 = 5000;
-
-/// Below 2^53, so that it survives as a JSON number.
-fn new_lease() -> i64 {
-    rand::random_range(1..1 << 53)
-}
+const LEASES: Leases = Leases { table: "domain_checks", also_sets: "" };
 
 /// Leases up to `limit` due domains, the longest due first, and enqueues them as one message. Returns how many.
 pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<usize> {
-    let due = "SELECT domain_id FROM domain_checks WHERE due_at <= $2 ORDER BY due_at LIMIT $1";
-    enqueue(tx, due, &limit, now).await
+    let taken = LEASES.take_due(tx, limit, now).await?;
+    enqueue(tx, taken).await
 }
 
 /// The same for those of `ids` that are still due.
 pub async fn enqueue_among(tx: &mut Conn, ids: &[DomainId], now: Timestamp) -> Result<usize> {
-    let due = format!(
-        "SELECT domain_id FROM domain_checks WHERE due_at <= $2 AND domain_id {}",
-        tx.key_in_first_param()
-    );
-    enqueue(tx, &due, &super::to_json(&ids), now).await
+    let taken = LEASES.take_among(tx, ids, now).await?;
+    enqueue(tx, taken).await
 }
 
 /// Of the domains that have come due after `since`, those of the tenants that have at most `few`.
@@ -46,14 +39,7 @@ pub async fn newly_due(c: &mut Conn, since: Timestamp, few: i64, limit: i64) -> 
     c.all(&sql, &[&since, &Timestamp::now(), &few, &limit]).await
 }
 
-/// `due` selects the domains, with `first` as `$1` and the time as `$2`.
-async fn enqueue(tx: &mut Conn, due: &str, first: &dyn Param, now: Timestamp) -> Result<usize> {
-    let chosen = tx.key_in_unlocked(due);
-    let sql = format!(
-        "UPDATE domain_checks SET due_at = $3, lease = $4 WHERE domain_id {chosen} RETURNING domain_id"
-    );
-    let lease = new_lease();
-    let domains: Vec<DomainId> = tx.all(&sql, &[first, &now, &(now + LEASE), &lease]).await?;
+async fn enqueue(tx: &mut Conn, (domains, lease): (Vec<DomainId>, i64)) -> Result<usize> {
     let count = domains.len();
     if count > 0 {
         queue::push(tx, Queue::Dns, &[QueueMessage::Checks { domains, lease }]).await?;

@@ -1,7 +1,7 @@
-//! Commits a transaction, with the events, jobs and edge changes that it has gathered.
+//! Commits a transaction, with the probes, events, jobs and edge changes that it has gathered.
 
 use super::conn::{Conn, Link};
-use super::{dispatch, events, feed, idempotency, tasks};
+use super::{dispatch, events, feed, idempotency, probes, tasks};
 use crate::jobs::Job;
 use crate::{Error, Result};
 
@@ -10,10 +10,12 @@ impl Conn {
         self.commit_returning_attempts().await.map(drop)
     }
 
-    /// Events, jobs and edge changes are written last and in a fixed order. They lock rows that many
+    /// Probes, events, jobs and edge changes are written last and in a fixed order. They lock rows that many
     /// transactions share, and this way those locks are brief and cannot form a cycle.
     pub async fn commit_returning_attempts(mut self) -> Result<Vec<(Job, tasks::NextAttempt)>> {
         idempotency::mark_committed(&mut self).await?;
+        let probes = std::mem::take(&mut self.probes);
+        probes::open(&mut self, probes).await?;
         let events = std::mem::take(&mut self.events);
         events::publish(&mut self, events).await?;
         let mut jobs = std::mem::take(&mut self.jobs);

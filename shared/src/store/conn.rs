@@ -8,8 +8,8 @@ use sqlx::{AssertSqlSafe, Database, Encode, Postgres, Sqlite, Transaction, Type}
 use super::Db;
 use crate::column::{Cursor, FromRow, Param, Record, Row, Value};
 use crate::jobs::{Job, Queue};
-use crate::model::TaskId;
 use crate::model::event::NewEvent;
+use crate::model::{DomainId, TaskId};
 use crate::rules::fairness::Share;
 use crate::{Error, OrInternal, Result};
 
@@ -24,6 +24,8 @@ pub struct Conn {
     pub(super) events: Vec<NewEvent>,
     pub(super) edge_changes: Vec<String>,
     pub(super) jobs: Vec<Job>,
+    /// The domains to probe, and for each whether a scheduled probe is brought forward.
+    pub(super) probes: BTreeMap<DomainId, bool>,
     /// The tasks that it has made `queued`.
     pub(super) queued: BTreeMap<Queue, Vec<(TaskId, Share)>>,
     /// The queues that may have room for their backlogs.
@@ -72,6 +74,7 @@ impl Conn {
             events: Vec::new(),
             edge_changes: Vec::new(),
             jobs: Vec::new(),
+            probes: BTreeMap::new(),
             queued: BTreeMap::new(),
             freed: BTreeSet::new(),
         }

@@ -28,6 +28,7 @@ pub const TABLES: &[&str] = &[
     "events",
     "domains",
     "domain_checks",
+    "domain_probes",
     "domain_problems",
     "name_history",
     "certificates",

@@ -11,7 +11,7 @@ pub use crate::deprecated::domains::*;
 pub(super) const ALL: &str = "FROM domains JOIN domain_checks ON domain_id = domains.id";
 pub(super) const WITH_TENANT: &str = "JOIN tenants ON tenants.id = domains.tenant_id";
 const HOLDS: &str = "domains.status <> 'suspended' AND NOT rival";
-const SERVING: &str = "tenants.status NOT IN ('suspended', 'cancelled')";
+pub(super) const SERVING: &str = "tenants.status NOT IN ('suspended', 'cancelled')";
 
 pub async fn get(c: &mut Conn, id: DomainId) -> Result<Option<Domain>> {
     c.first(&format!("{ALL} WHERE domains.id = $1"), &[&id]).await
@@ -24,7 +24,7 @@ pub async fn among(c: &mut Conn, ids: &[DomainId]) -> Result<Vec<Domain>> {
 
 /// Locks those of `ids` that are not locked already.
 pub async fn unlocked_among(tx: &mut Conn, ids: &[DomainId]) -> Result<Vec<Domain>> {
-    let lock = tx.dialect("", "FOR NO KEY UPDATE OF domains SKIP LOCKED");
+    let lock = tx.dialect("", "FOR NO KEY UPDATE SKIP LOCKED");
     let sql = format!("{ALL} WHERE domains.id {} {lock}", tx.key_in_first_param());
     tx.readable(&sql, &[&super::to_json(&ids)]).await
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use strum::VariantArray;
 
-use super::Conn;
 use super::tallies::{Subject, Tally};
+use super::{Conn, probes};
 use crate::column::record;
 use crate::jobs::{HEARTBEAT, LEASE, MISSED_HEARTBEATS, Queue};
 use crate::{Result, Timestamp};
@@ -17,7 +17,7 @@ pub const SAMPLE_INTERVAL: Duration = Duration::from_secs(15);
 #[derive(Clone, Debug)]
 pub struct Load {
     pub queue: Queue,
-    /// Work that is due and not finished with. For `dns`, that is checks.
+    /// Work that is due and not finished with. It includes routine checks for `dns`, and routine probes for `tls`.
     pub due: i64,
     /// How long the oldest of it has been due.
     pub lag: Duration,
@@ -34,12 +34,18 @@ pub async fn by_queue(c: &mut Conn, now: Timestamp) -> Result<Vec<Load>> {
     let sql =
         "SELECT count(*), min(next_check_at) FROM domain_checks WHERE due_at <= $2 AND next_check_at <= $1";
     let checks: (i64, Option<Timestamp>) = c.one(sql, &[&now, &(now + LEASE)]).await?;
+    let probes = probes::backlog(c, now).await?;
     let load = |&queue: &Queue| {
         let group =
             |state: &str| groups.iter().find(|group| group.0 == queue.to_string() && group.1 == state);
         let count = |state: &str| group(state).map_or(0, |group| group.2);
-        let (due, oldest) =
-            if queue == Queue::Dns { checks } else { (count("due"), group("due").map(|group| group.3)) };
+        let (routine, oldest_routine) = match queue {
+            Queue::Dns => checks,
+            Queue::Tls => probes,
+            _ => (0, None),
+        };
+        let due = count("due") + routine;
+        let oldest = group("due").map(|group| group.3).into_iter().chain(oldest_routine).min();
         let lag = now.since(oldest.unwrap_or(now));
         Load {
             queue,

@@ -1,5 +1,6 @@
 //! The codes of each domain's problems, in a table of their own, where they can be found and counted.
 
+use std::borrow::Borrow;
 use std::collections::BTreeSet;
 
 use super::Conn;
@@ -31,24 +32,26 @@ pub fn differs(before: &Domain, after: &Domain) -> bool {
     entries_of(before) != entries_of(after)
 }
 
-fn ids_of(domains: &[Domain]) -> String {
-    super::to_json(&domains.iter().map(|domain| domain.id).collect::<Vec<_>>())
+fn ids_of<'a>(domains: impl Iterator<Item = &'a Domain>) -> String {
+    super::to_json(&domains.map(|domain| domain.id).collect::<Vec<_>>())
 }
 
 /// The domains must be locked.
-pub async fn store(tx: &mut Conn, domains: &[Domain]) -> Result<()> {
-    tx.run(
-        &format!("DELETE FROM domain_problems WHERE domain_id {}", tx.key_in_first_param()),
-        &[&ids_of(domains)],
-    )
-    .await?;
-    tx.insert_all(&domains.iter().flat_map(entries_of).collect::<Vec<_>>()).await
+pub async fn store(tx: &mut Conn, domains: &[impl Borrow<Domain>]) -> Result<()> {
+    if domains.is_empty() {
+        return Ok(());
+    }
+    let each = || domains.iter().map(Borrow::borrow);
+    let (ids, entries) = (ids_of(each()), Vec::from_iter(each().flat_map(entries_of)));
+    tx.run(&format!("DELETE FROM domain_problems WHERE domain_id {}", tx.key_in_first_param()), &[&ids])
+        .await?;
+    tx.insert_all(&entries).await
 }
 
 /// Those of `domains` whose entries are not what they should be.
 pub async fn stale_among(c: &mut Conn, domains: &[Domain]) -> Result<Vec<DomainId>> {
     let sql = format!("FROM domain_problems WHERE domain_id {}", c.key_in_first_param());
-    let mut entries: Vec<Entry> = c.all(&sql, &[&ids_of(domains)]).await?;
+    let mut entries: Vec<Entry> = c.all(&sql, &[&ids_of(domains.iter())]).await?;
     entries.sort_by(|one, other| one.code.cmp(&other.code));
     let is_stale = |domain: &&Domain| {
         entries.iter().filter(|entry| entry.domain_id == domain.id).ne(&entries_of(domain))

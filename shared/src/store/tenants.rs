@@ -93,6 +93,9 @@ pub async fn barrier(c: &mut Conn, tenant: TenantId) -> Result<Option<Barrier>> 
 
 /// Of those of `tenants` that have one.
 pub async fn barriers(c: &mut Conn, tenants: &[TenantId]) -> Result<HashMap<TenantId, Barrier>> {
+    if tenants.is_empty() {
+        return Ok(HashMap::new());
+    }
     let sql = format!("SELECT id, {} FROM tenants WHERE id {}", barrier_sql(c), c.key_in_first_param());
     let all: Vec<(TenantId, Option<Barrier>)> = c.all(&sql, &[&super::to_json(&tenants)]).await?;
     Ok(all.into_iter().filter_map(|(tenant, barrier)| Some((tenant, barrier?))).collect())

@@ -13,7 +13,6 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use tenantry_shared::Result;
 use tenantry_shared::jobs::{Job, Outcome};
-use tenantry_shared::rules::lifecycle::Occasion;
 
 use crate::Worker;
 
@@ -21,8 +20,8 @@ use crate::Worker;
 pub fn run<'a>(worker: &'a Worker, job: &'a Job) -> BoxFuture<'a, Result<Outcome>> {
     match job {
         Job::VerifyDomain { domain } => domains::verify_domain::run(worker, *domain).boxed(),
-        Job::CheckTls { domain } => domains::probe_tls::run(worker, *domain, Occasion::Requested).boxed(),
-        Job::ProbeTls { domain } => domains::probe_tls::run(worker, *domain, Occasion::Routine).boxed(),
+        Job::CheckTls { domain } => domains::check_tls::run(worker, *domain).boxed(),
+        Job::ProbeTls { domain } => domains::probe_domains::request(worker, *domain).boxed(),
         Job::ConfirmEdges { domain } => domains::confirm_edges::run(worker, *domain).boxed(),
         Job::DiscoverProvider { domain } => domains::discover_provider::run(worker, *domain).boxed(),
         Job::KeepCertificate { name } => certificates::keep::run(worker, name).boxed(),

@@ -29,6 +29,9 @@ pub async fn deliver(worker: Arc<Worker>, message: QueueMessage) {
         QueueMessage::Checks { domains, lease } => {
             jobs::domains::check_domains::run(&worker, &domains, lease).await
         }
+        QueueMessage::Probes { domains, lease } => {
+            jobs::domains::probe_domains::run(&worker, &domains, lease).await
+        }
     };
     if let Err(cause) = result {
         tracing::warn!(%cause, trace = cause.trace(), "a message failed; its work returns when the lease ends");

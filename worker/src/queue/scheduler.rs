@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tenantry_shared::jobs::Queue;
-use tenantry_shared::store::{checks, dispatch, queue, tasks};
+use tenantry_shared::store::{checks, dispatch, probes, queue, tasks};
 use tenantry_shared::{Result, Timestamp, cases};
 
 use crate::Worker;
@@ -53,9 +53,11 @@ pub async fn run(worker: Arc<Worker>) {
 async fn enqueue_due(worker: &Worker, fair_at: &mut Instant) -> Result<Duration> {
     let app = &worker.app;
     let (next_check, next_task) = checks::next_due(&mut app.db.conn()).await?;
+    let next_probe = probes::next_due(&mut app.db.conn()).await?;
     let now = Timestamp::now();
     let until = |time: Option<Timestamp>| time.map_or(LONGEST_PAUSE, |time| time.since(now));
-    let mut pause = until(next_check).min(until(next_task)).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+    let mut pause =
+        until(next_check).min(until(next_probe)).min(until(next_task)).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
     if fair_at.elapsed() >= FAIRNESS_INTERVAL {
         *fair_at = Instant::now();
         if next_check.is_some_and(|due| now.since(due) > FAIRNESS_INTERVAL) {
@@ -76,6 +78,12 @@ async fn enqueue_due(worker: &Worker, fair_at: &mut Instant) -> Result<Duration>
         } else {
             pause = BACKLOG_PAUSE;
         }
+    }
+    if until(next_probe).is_zero() && queue::depth(&mut app.db.conn(), Queue::Tls).await? < WAITING_BATCHES {
+        let _lock = worker.routine.lock().await;
+        let mut tx = app.db.begin().await?;
+        probes::enqueue_due(&mut tx, now).await?;
+        tx.commit().await?;
     }
     if until(next_task).is_zero() {
         cases::common::tasks::rescue_lost(app, TASK_BATCH as i64).await?;

@@ -11,7 +11,7 @@
 //!
 //! [`base_certificate`] and [`ca_budget`] are each taken alone.
 //!
-//! [`Conn::commit`] then locks tenants' event counters, tasks, backlogs and the change feed, in that order.
+//! [`Conn::commit`] then locks probes, tenants' event counters, tasks, backlogs and the change feed, in that order.
 //! Two releases run together during a deploy, so the name that is given to [`Conn::lock`] must not change.
 
 use std::collections::BTreeSet;

@@ -78,25 +78,51 @@ pub(crate) async fn send_link(
     queue_with_link(app, tx, Mail { user_id: Some(user.id), ..mail }, (link, token)).await.map(drop)
 }
 
-/// Tells the tenant's owners and its contact of `event`, if it is one that they hear of.
-pub(crate) async fn about_domain(app: &App, tx: &mut Conn, domain: &Domain, event: EventKind) -> Result<()> {
+/// Tells each tenant's owners and its contact of those events that they hear of.
+pub(crate) async fn about_domains(
+    app: &App,
+    tx: &mut Conn,
+    mut news: Vec<(&Domain, EventKind)>,
+) -> Result<()> {
+    news.retain(|(_, event)| kind_for(*event).is_some());
+    let ids = Vec::from_iter(news.iter().map(|(domain, _)| domain.tenant_id));
+    let tenants: Vec<Tenant> = tx.get_all(&ids).await?;
+    for (domain, event) in news {
+        if let Some((tenant, kind)) =
+            tenants.iter().find(|tenant| tenant.id == domain.tenant_id).zip(kind_for(event))
+        {
+            about_domain(app, tx, tenant, domain, event, kind).await?;
+        }
+    }
+    Ok(())
+}
+
+fn kind_for(event: EventKind) -> Option<MailKind> {
+    use EventKind::*;
+    match event {
+        DomainLive => Some(MailKind::DomainLive),
+        DomainReadyToSwitch => Some(MailKind::ReadyToSwitch),
+        DomainContested | DomainAttention | DomainFailed | DomainLost => Some(MailKind::DomainAttention),
+        _ => None,
+    }
+}
+
+async fn about_domain(
+    app: &App,
+    tx: &mut Conn,
+    tenant: &Tenant,
+    domain: &Domain,
+    event: EventKind,
+    kind: MailKind,
+) -> Result<()> {
     let problems = domain.problems();
-    let (kind, problem) = match event {
-        EventKind::DomainLive => (MailKind::DomainLive, None),
-        EventKind::DomainReadyToSwitch => (MailKind::ReadyToSwitch, None),
-        EventKind::DomainContested => {
-            (MailKind::DomainAttention, problems.iter().find(|p| p.code == Code::OwnershipContested))
-        }
+    let problem = match event {
+        _ if kind != MailKind::DomainAttention => None,
+        EventKind::DomainContested => problems.iter().find(|p| p.code == Code::OwnershipContested),
         // That it must not switch after all matters more than why.
-        EventKind::DomainAttention if domain.migrating && !domain.at_edge => {
-            (MailKind::DomainAttention, domain.tls.problem.as_ref())
-        }
-        EventKind::DomainAttention | EventKind::DomainFailed | EventKind::DomainLost => {
-            (MailKind::DomainAttention, problems.first())
-        }
-        _ => return Ok(()),
+        EventKind::DomainAttention if domain.migrating && !domain.at_edge => domain.tls.problem.as_ref(),
+        _ => problems.first(),
     };
-    let Some(tenant) = tx.get::<Tenant>(domain.tenant_id).await? else { return Ok(()) };
     let muted = if kind != MailKind::DomainAttention {
         tenant.details.mute_domain_live
     } else {

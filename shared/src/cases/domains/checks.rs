@@ -1,16 +1,15 @@
-//! Stores what the worker observed about a domain.
+//! Stores what the worker observed about one domain. [`super::routine`] does so for many at once.
 
 use super::{claims, redirects};
 use crate::cases::common::locks;
 use crate::cases::edges::{certificate_jobs, edge_jobs};
-use crate::jobs::Job;
 use crate::model::domain::Domain;
 use crate::model::event::EventKind;
 use crate::model::observation::{Handshake, Observation};
 use crate::rules::diagnosis::diagnose;
 use crate::rules::lifecycle::{self, Occasion};
 use crate::rules::{holder_published, orders, schedule};
-use crate::store::{Conn, domains, tasks, tenants};
+use crate::store::{Conn, domains, tenants};
 use crate::{App, Result, Timestamp};
 
 /// Moves the schedule on after a check that began at `began`.
@@ -58,7 +57,7 @@ pub async fn record_dns(
     let mut tx = app.db.begin().await?;
     let Some(before) = still_current(&mut tx, checked).await? else { return Ok(()) };
     let now = Timestamp::now();
-    if before.schedule.last_deep_at.is_some_and(|later| later > began && later <= now) {
+    if is_superseded(&before, began, now) {
         return Ok(());
     }
     let (mut domain, mut events) = (before.clone(), Vec::new());
@@ -80,16 +79,7 @@ pub async fn record_dns(
         }
     }
     events.extend(lifecycle::dns_checked(&mut domain, verdict, occasion, &app.config, now));
-    reschedule(app, &mut domain, began, true);
-    domain.schedule.lease = None;
-    let worth_probing = domain.dns.routed || orders::needs_edge_probe(&domain, &app.config);
-    if before.is_active() && worth_probing {
-        // A probe that is failing keeps its own schedule, unless something has ended it.
-        let probe = Job::ProbeTls { domain: domain.id };
-        if domain.tls.trouble_since.is_none() || tasks::find_open(&mut tx, &probe).await?.is_none() {
-            tx.enqueue(probe);
-        }
-    }
+    follow_full_check(app, &mut tx, &before, &mut domain, began);
     if occasion == Occasion::Requested {
         certificate_jobs::hasten(app, &mut tx, &domain).await?;
         // An edge that validates a migrating name itself may have seen its records.
@@ -102,6 +92,30 @@ pub async fn record_dns(
     match loser {
         Some(loser) => redirects::end_those_to(app, &loser).await,
         None => Ok(()),
+    }
+}
+
+/// Whether a full check that began after `began` has been stored.
+pub(super) fn is_superseded(domain: &Domain, began: Timestamp, now: Timestamp) -> bool {
+    domain.schedule.last_deep_at.is_some_and(|later| later > began && later <= now)
+}
+
+/// Schedules the next check and, for a live domain, a probe.
+pub(super) fn follow_full_check(
+    app: &App,
+    tx: &mut Conn,
+    before: &Domain,
+    domain: &mut Domain,
+    began: Timestamp,
+) {
+    reschedule(app, domain, began, true);
+    domain.schedule.lease = None;
+    if before.is_active() && (domain.dns.routed || orders::needs_edge_probe(domain, &app.config)) {
+        match domain.tls.trouble_since {
+            None => tx.probe(domain.id),
+            // A probe that is failing keeps its own schedule, unless something has ended it.
+            Some(_) => tx.probe_unless_scheduled(domain.id),
+        }
     }
 }
 
@@ -125,15 +139,23 @@ pub async fn record_probe(
     handshake: &Handshake,
     occasion: Occasion,
 ) -> Result<Option<Domain>> {
-    let record = |domain: &mut Domain, now| {
-        if probed.is_active() {
-            return lifecycle::probed(domain, handshake, occasion, &app.config, now);
-        }
-        // The claim may have become active meanwhile, but this probe did not wait for its route.
-        orders::probed(domain, handshake, &app.config, now);
-        Vec::new()
-    };
-    amend(app, probed, record).await
+    amend(app, probed, |domain, now| take_in_probe(app, probed, domain, handshake, occasion, now)).await
+}
+
+pub(super) fn take_in_probe(
+    app: &App,
+    probed: &Domain,
+    domain: &mut Domain,
+    handshake: &Handshake,
+    occasion: Occasion,
+    now: Timestamp,
+) -> Vec<EventKind> {
+    if probed.is_active() {
+        return lifecycle::probed(domain, handshake, occasion, &app.config, now);
+    }
+    // The claim may have become active meanwhile, but this probe did not wait for its route.
+    orders::probed(domain, handshake, &app.config, now);
+    Vec::new()
 }
 
 pub(crate) async fn amend(
@@ -152,5 +174,10 @@ pub(crate) async fn amend(
 
 async fn still_current(tx: &mut Conn, read: &Domain) -> Result<Option<Domain>> {
     let domain = locks::claim(tx, read.id, &read.hostname).await?;
-    Ok(domain.filter(|domain| domain.generation == read.generation && !domain.is_removed()))
+    Ok(domain.filter(|domain| is_same_claim(domain, read)))
+}
+
+/// False once the claim has ended or started over since it was `read`.
+pub(super) fn is_same_claim(domain: &Domain, read: &Domain) -> bool {
+    domain.generation == read.generation && !domain.is_removed()
 }

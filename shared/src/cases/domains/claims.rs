@@ -6,9 +6,17 @@ use crate::model::Hostname;
 use crate::model::domain::{Domain, DomainStatus};
 use crate::model::event::EventKind;
 use crate::model::event_data::DomainEventData;
+use crate::model::problem::Problem;
 use crate::rules::orders;
 use crate::store::{Conn, domains, problem_index};
 use crate::{App, Result, Timestamp};
+
+/// A decision about one domain, which was `before` when it was locked.
+pub struct Change<'a> {
+    pub before: &'a Domain,
+    pub after: &'a mut Domain,
+    pub events: Vec<EventKind>,
+}
 
 /// Stores `domain`, which was `before` when it was locked.
 pub async fn save(
@@ -18,52 +26,71 @@ pub async fn save(
     domain: &mut Domain,
     events: Vec<EventKind>,
 ) -> Result<()> {
-    write(app, tx, before, domain, events).await?;
-    if (before.rival, before.status) != (domain.rival, domain.status) && (before.rival || before.contested) {
-        refresh_contest(app, tx, &domain.hostname).await?;
+    save_all(app, tx, &mut [Change { before, after: domain, events }]).await
+}
+
+/// As [`save`], with one statement for each table. No two of the changes may be to one domain.
+pub async fn save_all(app: &App, tx: &mut Conn, changes: &mut [Change<'_>]) -> Result<()> {
+    write(app, tx, changes).await?;
+    for Change { before, after, .. } in changes {
+        if (before.rival, before.status) != (after.rival, after.status) && (before.rival || before.contested)
+        {
+            refresh_contest(app, tx, &after.hostname).await?;
+        }
     }
     Ok(())
 }
 
-async fn write(
-    app: &App,
-    tx: &mut Conn,
-    before: &Domain,
-    domain: &mut Domain,
-    mut events: Vec<EventKind>,
-) -> Result<()> {
+async fn write(app: &App, tx: &mut Conn, changes: &mut [Change<'_>]) -> Result<()> {
     let now = Timestamp::now();
-    orders::review(domain, &app.config, now);
-    edge_jobs::recheck_dns_after_a_failure(app, before, domain, now);
-    if !domain.is_checked() {
-        let schedule = &mut domain.schedule;
-        schedule.due_at = None;
-        schedule.lease = None;
-        schedule.next_check_at = None;
+    let (mut schedules, mut changed) = (Vec::new(), Vec::new());
+    for change in changes {
+        let is_changed = complete(app, change, now);
+        let change = &*change;
+        schedules.extend((change.after.schedule != change.before.schedule).then_some(&change.after.schedule));
+        changed.extend(is_changed.then_some(change));
     }
-    if domain.schedule != before.schedule {
-        tx.update(&domain.schedule).await?;
-    }
-    if (Domain { schedule: before.schedule.clone(), ..domain.clone() }) == *before {
-        return Ok(());
-    }
-    domain.updated_at = now;
-    tx.update(domain).await?;
-    if problem_index::differs(before, domain) {
-        problem_index::store(tx, std::slice::from_ref(domain)).await?;
-    }
+    tx.update_all(schedules).await?;
+    tx.update_all(Vec::from_iter(changed.iter().map(|change| &*change.after))).await?;
 
-    let codes = |domain: &Domain| domain.problems().iter().map(|problem| problem.code).collect::<Vec<_>>();
-    if events.is_empty() && (codes(before) != codes(domain) || before.tls_status != domain.tls_status) {
-        events.push(EventKind::DomainDiagnosed);
+    let (mut reindexed, mut news) = (Vec::new(), Vec::new());
+    for &Change { before, after, events } in &changed {
+        let after: &Domain = after;
+        let (old, new) = (before.problems(), after.problems());
+        let codes_differ = old.iter().map(Problem::word).ne(new.iter().map(Problem::word));
+        if codes_differ || before.status != after.status {
+            reindexed.push(after);
+        }
+        let is_diagnosed = events.is_empty() && (codes_differ || before.tls_status != after.tls_status);
+        for &event in events.iter().chain(is_diagnosed.then_some(&EventKind::DomainDiagnosed)) {
+            announce(tx, after, event);
+            news.push((after, event));
+        }
     }
-    for event in events {
-        announce(tx, domain, event);
-        mail::about_domain(app, tx, domain, event).await?;
+    problem_index::store(tx, &reindexed).await?;
+    mail::about_domains(app, tx, news).await?;
+    for Change { before, after, .. } in changed {
+        super::discovery::follow(tx, before, after).await?;
+        edge_jobs::follow(app, tx, before, after);
+        certificate_jobs::follow(app, tx, before, after).await?;
     }
-    super::discovery::follow(tx, before, domain).await?;
-    edge_jobs::follow(app, tx, before, domain);
-    certificate_jobs::follow(app, tx, before, domain).await
+    Ok(())
+}
+
+/// Adds what follows from any change. Returns whether more than the schedule differs.
+fn complete(app: &App, Change { before, after, .. }: &mut Change, now: Timestamp) -> bool {
+    orders::review(after, &app.config, now);
+    edge_jobs::recheck_dns_after_a_failure(app, before, after, now);
+    let mut schedule = std::mem::replace(&mut after.schedule, before.schedule.clone());
+    let differs = **after != **before;
+    if !after.is_checked() {
+        (schedule.due_at, schedule.lease, schedule.next_check_at) = (None, None, None);
+    }
+    after.schedule = schedule;
+    if differs {
+        after.updated_at = now;
+    }
+    differs
 }
 
 pub fn announce(tx: &mut Conn, domain: &Domain, event: EventKind) {
@@ -94,5 +121,5 @@ pub async fn refresh_contest(app: &App, tx: &mut Conn, hostname: &Hostname) -> R
     let Some(before) = domains::get_locked(tx, holder.id).await? else { return Ok(()) };
     let mut holder = before.clone();
     let events = crate::rules::lifecycle::contest(&mut holder, contested);
-    write(app, tx, &before, &mut holder, events).await
+    write(app, tx, &mut [Change { before: &before, after: &mut holder, events }]).await
 }

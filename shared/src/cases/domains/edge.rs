@@ -33,7 +33,7 @@ pub async fn report_route(app: &App, name: &AtEdge, problem: Option<Problem>) ->
     let mut domain = before.clone();
     let events = lifecycle::route_reported(&mut domain, problem, &app.config, Timestamp::now());
     // Even without a route: the probe is also what enforces the certificate's deadline.
-    tx.enqueue(Job::ProbeTls { domain: domain.id });
+    tx.probe(domain.id);
     claims::save(app, &mut tx, &before, &mut domain, events).await?;
     tx.commit().await
 }

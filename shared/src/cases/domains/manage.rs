@@ -265,7 +265,7 @@ pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
         let mut tx = app.db.begin().await?;
         checks::watch(&mut tx, domain.id, now + WATCH_SPAN, hasten).await?;
         if tls && !schedule::is_watched(domain, now) {
-            tx.enqueue(Job::ProbeTls { domain: domain.id });
+            tx.probe(domain.id);
         }
         tx.commit().await?;
         domain.schedule.next_check_at = domain.schedule.next_check_at.into_iter().chain(hasten).min();

@@ -9,6 +9,7 @@ pub mod edge;
 mod manage;
 pub(crate) mod redirects;
 pub mod reindex;
+pub mod routine;
 pub mod single_domain;
 pub mod storefront;
 

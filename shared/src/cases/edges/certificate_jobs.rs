@@ -45,7 +45,7 @@ pub(crate) async fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Do
     if served(after).is_some() && served(before) != served(after) {
         tx.log_edge_change(&after.hostname);
         if after.is_active() {
-            tx.enqueue(Job::ProbeTls { domain: after.id });
+            tx.probe(after.id);
         } else if after.migrating {
             tx.enqueue(Job::ConfirmEdges { domain: after.id });
         }

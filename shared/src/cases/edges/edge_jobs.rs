@@ -2,7 +2,6 @@
 
 use super::certificate_jobs;
 use crate::config::OrderTrigger;
-use crate::jobs::Job;
 use crate::model::domain::{Domain, TlsStatus};
 use crate::model::tenant::{Barrier, Tenant};
 use crate::model::{Hostname, TenantId};
@@ -64,7 +63,7 @@ pub(crate) fn follow(app: &App, tx: &mut Conn, before: &Domain, after: &Domain) 
         Some(OrderTrigger::Reload) => arrived && (!after.is_active() || after.orders_paused),
     };
     if probe || (after.at_edge && before.orders_paused != after.orders_paused) {
-        tx.enqueue(Job::ProbeTls { domain: after.id });
+        tx.probe(after.id);
     }
 }
 
@@ -108,7 +107,7 @@ pub(crate) async fn sync_tenant(app: &App, tx: &mut Conn, tenant: &Tenant) -> Re
         certificate_jobs::start(app, tx, &domain);
         // A stopped tenant's probes end.
         if !tenant.status.is_stopped() && domain.at_edge && !domain.is_healthy() {
-            tx.enqueue(Job::ProbeTls { domain: domain.id });
+            tx.probe(domain.id);
         }
     }
     Ok(())

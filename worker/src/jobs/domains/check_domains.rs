@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tenantry_shared::cases::domains::checks::{changes_nothing, holder_of, record_dns, reschedule};
+use tenantry_shared::cases::domains::checks::{changes_nothing, holder_of, reschedule};
+use tenantry_shared::cases::domains::routine::{Found, Report};
 use tenantry_shared::model::DomainId;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::rules::lifecycle::Occasion;
@@ -11,6 +12,7 @@ use tenantry_shared::rules::schedule;
 use tenantry_shared::store::checks;
 use tenantry_shared::{Result, Timestamp, metrics, trace};
 
+use super::reports;
 use super::slots::Slot;
 use crate::Worker;
 use crate::dns::Batch;
@@ -23,23 +25,13 @@ const POSTPONEMENT: std::ops::Range<f64> = 1.0..4.0;
 
 /// Returns once every check has started or been put off. The domains' leases cover them from there.
 pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<()> {
-    let (batch, slots, mut crowded) = (Arc::new(Batch::default()), &worker.check_slots, Vec::new());
-    for domain in checks::leased(&mut worker.app.db.conn(), ids, lease).await? {
-        match slots.try_take(domain.tenant_id) {
-            Some(slot) => start(worker, domain, slot, &batch),
-            None => crowded.push(domain),
-        }
-    }
-    let patience = tokio::time::Instant::now() + PATIENCE_PER_CHECK * ids.len() as u32;
-    for mut domain in crowded {
-        match tokio::time::timeout_at(patience, slots.take(domain.tenant_id)).await {
-            Ok(slot) => start(worker, domain, slot, &batch),
-            Err(_) => {
-                let later = Timestamp::now() + Duration::from_secs_f64(rand::random_range(POSTPONEMENT));
-                domain.schedule.next_check_at = Some(later);
-                worker.unchanged.note(&domain);
-            }
-        }
+    let (batch, patience) = (Arc::new(Batch::default()), PATIENCE_PER_CHECK * ids.len() as u32);
+    let leased = checks::leased(&mut worker.app.db.conn(), ids, lease).await?;
+    let start = |domain, slot| start(worker, domain, slot, &batch);
+    for mut domain in worker.check_slots.admit(leased, |domain| domain.tenant_id, patience, start).await {
+        let later = Timestamp::now() + Duration::from_secs_f64(rand::random_range(POSTPONEMENT));
+        domain.schedule.next_check_at = Some(later);
+        worker.unchanged.note(&domain);
     }
     Ok(())
 }
@@ -83,8 +75,9 @@ async fn check_fully(worker: &Worker, domain: &Domain, slot: &Slot, began: Times
     if changes_nothing(app, domain, &seen, Timestamp::now()) {
         return Ok(false);
     }
-    let _permit = slot.permit_to_write().await;
-    let _lock = worker.routine.lock().await;
-    record_dns(app, domain, &seen, Occasion::Routine, began).await?;
+    let report = Report { read: domain.clone(), found: Found::Dns(Box::new(seen), began) };
+    if let Some(report) = reports::store(worker, report).await {
+        reports::store_alone(worker, &report, slot).await?;
+    }
     Ok(true)
 }

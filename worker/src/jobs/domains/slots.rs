@@ -1,14 +1,15 @@
-//! One process's room for routine checks, and for storing their changes, shared fairly among tenants.
+//! One process's room for routine checks or probes, and for storing their changes, shared fairly among tenants.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use tenantry_shared::model::TenantId;
 use tokio::sync::{Notify, Semaphore};
 
 /// Checks under way in one process. A quick one holds up to two sockets.
 const IN_FLIGHT: usize = 768;
-/// Changes that are stored at once, which leaves connections for urgent work.
+/// Changes that are stored at once in transactions of their own, which leaves connections for urgent work.
 const WRITERS: usize = 2;
 
 struct Writers(Semaphore);
@@ -25,8 +26,9 @@ struct Share {
     writers: Arc<Writers>,
 }
 
-#[derive(Default)]
 pub struct Slots {
+    total: usize,
+    per_tenant: usize,
     taken: Mutex<(usize, HashMap<TenantId, Share>)>,
     freed: Notify,
     writers: Writers,
@@ -38,11 +40,47 @@ pub struct Slot {
     tenants_writers: Arc<Writers>,
 }
 
+impl Default for Slots {
+    fn default() -> Self {
+        Self::new(IN_FLIGHT, IN_FLIGHT)
+    }
+}
+
 impl Slots {
+    pub fn new(total: usize, per_tenant: usize) -> Self {
+        Self { total, per_tenant, taken: Mutex::default(), freed: Notify::new(), writers: Writers::default() }
+    }
+
+    /// Starts each of `work` as soon as its tenant has room. Returns what found none within `patience`.
+    pub async fn admit<T>(
+        self: &Arc<Self>,
+        work: Vec<T>,
+        tenant_of: impl Fn(&T) -> TenantId,
+        patience: Duration,
+        start: impl Fn(T, Slot),
+    ) -> Vec<T> {
+        let (end, mut crowded, mut refused) =
+            (tokio::time::Instant::now() + patience, Vec::new(), Vec::new());
+        for one in work {
+            match self.try_take(tenant_of(&one)) {
+                Some(slot) => start(one, slot),
+                None => crowded.push(one),
+            }
+        }
+        for one in crowded {
+            match tokio::time::timeout_at(end, self.take(tenant_of(&one))).await {
+                Ok(slot) => start(one, slot),
+                Err(_) => refused.push(one),
+            }
+        }
+        refused
+    }
+
     /// A tenant may not have more than are free, so one whose nameservers hang leaves half for the others.
     pub fn try_take(self: &Arc<Self>, tenant: TenantId) -> Option<Slot> {
         let (total, by_tenant) = &mut *self.taken.lock().expect("not poisoned");
-        (by_tenant.get(&tenant).map_or(0, |share| share.slots) < IN_FLIGHT - *total).then(|| {
+        let limit = self.per_tenant.min(self.total - *total);
+        (by_tenant.get(&tenant).map_or(0, |share| share.slots) < limit).then(|| {
             let share = by_tenant.entry(tenant).or_default();
             (*total, share.slots) = (*total + 1, share.slots + 1);
             Slot { among: self.clone(), tenant, tenants_writers: share.writers.clone() }
