@@ -11,12 +11,14 @@ pub use crate::deprecated::schedule::*;
 
 /// The gap between checks is the age of the wait divided by this: people act soon, or not for hours.
 const AGE_PER_GAP: u32 = 60;
-/// A fresh claim goes live within about this long of its record.
-const MIN_GAP: Duration = Duration::from_secs(1);
+/// A claim that is fresh, or on an open page, is active within about this long of its record.
+pub const MIN_GAP: Duration = Duration::from_secs(1);
 /// Bounds the wait of a customer who acts late and does not look.
 const MAX_GAP: Duration = Duration::from_mins(5);
-/// The longest gap while somebody is looking at the status.
+/// The longest gap between probes while a domain is watched, and between its checks as the watch runs out.
 pub const WATCHED_GAP: Duration = Duration::from_secs(5);
+/// An open page renews its watch before less than this is left. Until then the checks are [`MIN_GAP`] apart.
+pub const WATCH_TAIL: Duration = Duration::from_secs(15);
 /// A live domain that has been in trouble for a day is checked this often.
 const STALE_GAP: Duration = Duration::from_hours(1);
 const STALE_AFTER: Duration = Duration::from_hours(24);
@@ -44,14 +46,25 @@ pub fn check_gap(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Du
         (DomainStatus::Active, None) => return Some(config.recheck_interval),
         _ => domain.started_at,
     };
-    let gap = (now.since(since) / AGE_PER_GAP).max(MIN_GAP).min(longest_gap(domain, since, now));
+    let longest = if is_watched(domain, now + WATCH_TAIL) { MIN_GAP } else { longest_gap(domain, since, now) };
+    let gap = (now.since(since) / AGE_PER_GAP).clamp(MIN_GAP, longest);
     Some(if domain.is_active() { gap.min(config.recheck_interval) } else { gap })
 }
 
 pub fn next_check(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Timestamp> {
-    let next = now + check_gap(domain, config, now)?;
+    let gap = check_gap(domain, config, now)?;
+    let is_recheck = domain.is_active() && domain.dns.trouble_since.is_none();
+    let next = now + gap - if is_recheck { jitter(domain, gap, now) } else { Duration::ZERO };
     let deadline = domain.deadline_at.filter(|_| domain.status == DomainStatus::Pending);
     Some(next.min(deadline.unwrap_or(next)))
+}
+
+/// Up to half of `gap`. It moves a domain to a phase of its own, where it then stays. So domains that went live
+/// together are not rechecked together for ever.
+fn jitter(domain: &Domain, gap: Duration, now: Timestamp) -> Duration {
+    // The end of an id is random.
+    let phase = u64::from(domain.id.0.as_u128() as u32);
+    Duration::from_millis((now.0.unsigned_abs() + phase) % (gap.as_millis() as u64 / 2).max(1))
 }
 
 /// Whether a routine check must be a full one, even if a quick one would find no change.

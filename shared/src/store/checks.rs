@@ -8,7 +8,7 @@ use super::{Conn, domains, queue, tasks};
 use crate::jobs::{LEASE, Queue, QueueMessage};
 use crate::model::domain::Domain;
 use crate::model::{DomainId, TenantId};
-use crate::rules::schedule::WATCHED_GAP;
+use crate::rules::schedule::{MIN_GAP, WATCH_TAIL};
 use crate::{Result, Timestamp};
 
 /// Bounds what one call of [`newly_due`] reads.
@@ -111,7 +111,7 @@ async fn store_unlocked(c: &mut Conn, results: &[Unchanged], now: Timestamp) -> 
                 due_at = {due}, next_check_at = {due}
          FROM ({rows}) AS r WHERE domain_id = r.id AND lease = r.held"
     );
-    c.run(&sql, &[&super::to_json(&results), &now, &(now + WATCHED_GAP)]).await
+    c.run(&sql, &[&super::to_json(&results), &(now + WATCH_TAIL), &(now + MIN_GAP)]).await
 }
 
 /// Marks a domain as watched and, if `hasten`, brings its next check forward.

@@ -17,7 +17,7 @@ use crate::{App, Error, Reason, Result, Timestamp};
 /// Past this many additions in a second, a tenant's first checks wait for the scheduler's batches.
 const BULK: i64 = 10;
 /// One read of the status counts as watching for this long, and is renewed when half has passed.
-const WATCH_SPAN: Duration = Duration::from_mins(1);
+const WATCH_SPAN: Duration = Duration::from_secs(90);
 /// One request speeds up at most this many domains.
 pub const MAX_WATCHED: usize = 25;
 
@@ -233,11 +233,11 @@ pub(crate) async fn end_claims_with_tenant(app: &App, tx: &mut Conn, tenant: Ten
     Ok(())
 }
 
-/// Notes that somebody is looking at these domains, so that they are checked every few seconds.
-/// That takes one write per half minute, and none for a domain that is checked that often anyway.
+/// Notes that somebody is looking at these domains, so that they are checked every second.
+/// That takes one write in 45 seconds, and none for a domain that is checked that often anyway.
 pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
     let (now, config) = (Timestamp::now(), &app.config.domains);
-    let soon = now + schedule::WATCHED_GAP;
+    let soon = now + schedule::MIN_GAP;
     for domain in
         domains.iter().rev().filter(|domain| crate::rules::connect::is_wanted(domain)).take(MAX_WATCHED)
     {
@@ -248,11 +248,10 @@ pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
         if domain.schedule.watched_until.is_some_and(|until| until > now + WATCH_SPAN / 2) {
             continue;
         }
-        let slow = |gap: Option<Duration>| gap.is_some_and(|gap| gap > schedule::WATCHED_GAP);
         let unwatched = now + WATCH_SPAN / 2;
         let dns_waits = !domain.is_active() || domain.dns.trouble_since.is_some();
-        let dns = dns_waits && slow(schedule::check_gap(domain, config, unwatched));
-        let tls = slow(schedule::probe_gap(domain, config, unwatched));
+        let dns = dns_waits && schedule::check_gap(domain, config, unwatched) > Some(schedule::MIN_GAP);
+        let tls = schedule::probe_gap(domain, config, unwatched) > Some(schedule::WATCHED_GAP);
         if !dns && !tls {
             continue;
         }
@@ -260,7 +259,7 @@ pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
             domain
                 .schedule
                 .last_checked_at
-                .map_or(now, |last| (last + schedule::WATCHED_GAP).clamp(now, soon))
+                .map_or(now, |last| (last + schedule::MIN_GAP).clamp(now, soon))
         });
         let mut tx = app.db.begin().await?;
         checks::watch(&mut tx, domain.id, now + WATCH_SPAN, hasten).await?;

@@ -129,6 +129,28 @@ proptest! {
     }
 
     #[test]
+    fn a_claim_on_an_open_page_is_checked_every_second(age in 0..86_000_000u64, left in 16..90u64) {
+        let (mut domain, now) = (claim(), START + Duration::from_millis(age));
+        domain.schedule.watched_until = Some(now + Duration::from_secs(left));
+        prop_assert_eq!(schedule::next_check(&domain, &config().domains, now), Some(now + Duration::from_secs(1)));
+    }
+
+    #[test]
+    fn domains_that_go_live_together_are_rechecked_apart_and_then_at_the_interval(seed: u32, age in 0..86_400_000u64) {
+        let (config, now) = (config().domains, START + Duration::from_millis(age));
+        let mut hours = std::collections::BTreeSet::new();
+        for n in 0..100 {
+            let id = crate::model::DomainId(uuid::Uuid::from_u128(u128::from(seed) + n * 2_654_435_761));
+            let domain = Domain { id, status: DomainStatus::Active, ..claim() };
+            let first = schedule::next_check(&domain, &config, now).unwrap();
+            prop_assert!((config.recheck_interval / 2..=config.recheck_interval).contains(&first.since(now)));
+            prop_assert_eq!(schedule::next_check(&domain, &config, first), Some(first + config.recheck_interval));
+            hours.insert(first.since(now).as_secs() / 3600);
+        }
+        prop_assert!(hours.len() >= 3);
+    }
+
+    #[test]
     fn retries_slow_down_and_never_come_before_retry_after(failures in 1..2000i64, asked in 0..5000u64, jitter in 0.0..1.0f64) {
         let gap_after = |failures: i64, after: Option<Duration>| {
             let mut task = Task { failures: failures - 1, ..mail_task() };
