@@ -104,6 +104,7 @@ pub async fn assert_tallies(stack: &Stack) {
     let rows = "SELECT 'tenants' AS subject, status AS first, kind AS second, -1 AS total FROM tenants
         UNION ALL SELECT 'domains', status, tls_status, -1 FROM domains
         UNION ALL SELECT 'domain_problems', code, domain_status, -1 FROM domain_problems
+        UNION ALL SELECT 'tasks', queue, state, -1 FROM tasks WHERE state IN ('waiting', 'failed')
         UNION ALL SELECT subject, first, second, total FROM tallies";
     let wrong = format!(
         "SELECT subject || first || second FROM ({rows}) AS both_sides GROUP BY subject, first, second HAVING sum(total) <> 0"

@@ -8,6 +8,7 @@ on_both!(
     metrics_need_a_token_and_show_the_backlog,
     jobs_are_listed_shown_cancelled_and_retried,
     what_is_old_is_pruned,
+    removed_domains_are_pruned_only_if_the_operator_asks,
 );
 
 async fn metrics_need_a_token_and_show_the_backlog(db: Kind) {
@@ -94,6 +95,33 @@ async fn what_is_old_is_pruned(db: Kind) {
         .await
     };
     until(left, |left| *left == [2, 1, 1, 1, 1, 0]).await;
+}
+
+async fn removed_domains_are_pruned_only_if_the_operator_asks(db: Kind) {
+    let mut stack = Stack::start(db, Settings::default()).await;
+    let tenant = stack.tenant("shop").await;
+    tenant.add("kept.customer.test").await;
+    for name in ["old", "recent"] {
+        tenant.add(&format!("{name}.customer.test")).await.remove().await;
+    }
+    stack.sql("UPDATE domains SET updated_at = 1 WHERE hostname <> 'recent.customer.test'").await;
+    let names = "SELECT hostname FROM domains ORDER BY 1";
+    let upkeep = "tasks WHERE kind = 'upkeep' AND state = 'waiting' AND runs_finished >= 2";
+    until(async || stack.count("tasks WHERE kind = 'upkeep' AND state = 'waiting'").await, |ran| *ran == 1)
+        .await;
+    stack.start_worker(&[]).await;
+    until(async || stack.count(upkeep).await, |ran| *ran == 1).await;
+    assert_eq!(stack.strings(names).await.len(), 3);
+
+    stack.workers.clear();
+    stack.change_setting("KEEP_REMOVED_DOMAINS", "30d");
+    stack.start_worker(&[]).await;
+    until(
+        async || stack.strings(names).await,
+        |left| *left == ["kept.customer.test", "recent.customer.test"],
+    )
+    .await;
+    crate::adoption::assert_tallies(&stack).await;
 }
 
 async fn an_internal_error_is_logged_with_its_origin_and_source(db: Kind) {

@@ -160,11 +160,16 @@ impl Stack {
         copy
     }
 
+    /// For the processes that start from now on.
+    pub fn change_setting(&mut self, name: &str, value: impl ToString) {
+        self.settings = self.settings.clone().with(name, value);
+        self.app = App::open(Config::from_values(self.settings.0.clone()).unwrap()).unwrap();
+    }
+
     /// Restarts the API and one worker on another database.
     pub async fn switch_to(&mut self, database_url: &str) {
         (self.api, self.workers) = (None, Vec::new());
-        self.settings = self.settings.clone().with("DATABASE_URL", database_url);
-        self.app = App::open(Config::from_values(self.settings.0.clone()).unwrap()).unwrap();
+        self.change_setting("DATABASE_URL", database_url);
         self.app.db.migrate().await.unwrap();
         self.start_api().await;
         self.start_worker(&[]).await;

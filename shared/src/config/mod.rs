@@ -59,6 +59,8 @@ pub struct Config {
     pub worker_concurrency: usize,
     pub worker_metrics: Option<std::net::SocketAddr>,
     pub retention: Retention,
+    /// `None` for ever.
+    pub keep_removed_domains: Option<Duration>,
     pub web: Web,
     pub domains: Domains,
     pub network: Network,
@@ -118,6 +120,7 @@ impl Config {
                 events: r.or("TENANTRY_KEEP_EVENTS", "90d", reader::duration),
                 tokens: r.or("TENANTRY_KEEP_TOKENS", "30d", reader::duration),
             },
+            keep_removed_domains: r.get("TENANTRY_KEEP_REMOVED_DOMAINS", "365d", reader::duration),
             network: Network::read(r),
             acme: Acme::read(r, &edge_machine),
             edge,

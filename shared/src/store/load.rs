@@ -27,10 +27,12 @@ pub struct Load {
 }
 
 pub async fn by_queue(c: &mut Conn, now: Timestamp) -> Result<Vec<Load>> {
-    let sql = "SELECT queue, CASE WHEN state IN ('running', 'failed') THEN state WHEN ready_at <= $1 THEN 'due' ELSE 'later' END,
-                      count(*), min(ready_at)
-               FROM tasks WHERE state IN ('waiting', 'queued', 'running', 'failed') GROUP BY 1, 2";
+    // The `|| ''` keeps both databases on the index by due time.
+    let sql = "SELECT queue, state, count(*), min(ready_at) FROM tasks WHERE state IN ('queued', 'running') GROUP BY 1, 2
+               UNION ALL SELECT queue, 'waiting', count(*), min(ready_at) FROM tasks
+               WHERE due_at <= $1 AND state || '' = 'waiting' GROUP BY 1";
     let groups: Vec<(String, String, i64, Timestamp)> = c.all(sql, &[&now]).await?;
+    let tally = Tally::of(c, Subject::Tasks).await?;
     let sql =
         "SELECT count(*), min(next_check_at) FROM domain_checks WHERE due_at <= $2 AND next_check_at <= $1";
     let checks: (i64, Option<Timestamp>) = c.one(sql, &[&now, &(now + LEASE)]).await?;
@@ -44,16 +46,21 @@ pub async fn by_queue(c: &mut Conn, now: Timestamp) -> Result<Vec<Load>> {
             Queue::Tls => probes,
             _ => (0, None),
         };
-        let due = count("due") + routine;
-        let oldest = group("due").map(|group| group.3).into_iter().chain(oldest_routine).min();
+        let due = count("queued") + count("waiting") + routine;
+        let oldest = ["queued", "waiting"]
+            .into_iter()
+            .filter_map(group)
+            .map(|group| group.3)
+            .chain(oldest_routine)
+            .min();
         let lag = now.since(oldest.unwrap_or(now));
         Load {
             queue,
             due,
             lag,
             running: count("running"),
-            scheduled: count("later"),
-            failed: count("failed"),
+            scheduled: (tally.count(&[queue], &["waiting"]) - count("waiting")).max(0),
+            failed: tally.count(&[queue], &["failed"]),
         }
     };
     Ok(Queue::VARIANTS.iter().map(load).collect())

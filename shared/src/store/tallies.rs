@@ -1,4 +1,4 @@
-//! Counts of tenants, domains and problems that cost the same however many there are. Triggers keep them.
+//! Counts of tenants, domains, problems and tasks that cost the same however many there are. Triggers keep them.
 
 use std::collections::BTreeMap;
 
@@ -14,6 +14,8 @@ pub enum Subject {
     Domains,
     /// By code and the domain's status.
     DomainProblems,
+    /// By queue and state. Only those that wait or have failed.
+    Tasks,
 }
 
 /// The two values that rows are grouped by, and how many rows have them. None is zero.

@@ -17,7 +17,11 @@ const KEEP_WORKERS: Duration = Duration::from_hours(1);
 pub async fn run(worker: &Worker) -> Result<Outcome> {
     let (c, now) = (&mut worker.app.db.conn(), Timestamp::now());
     queue::tidy(c, now - KEEP_WORKERS).await?;
-    let more = retention::prune(c, &worker.app.config.retention, worker.app.config.deadline, now).await?;
+    let config = &worker.app.config;
+    let mut more = retention::prune(c, &config.retention, config.deadline, now).await?;
+    if let Some(kept) = config.keep_removed_domains {
+        more |= retention::prune_removed_domains(c, now - kept).await?;
+    }
     tallies::compact(c).await?;
     let more = reindex::step(&worker.app).await? || more;
     Ok(Outcome::Wait(if more { Duration::ZERO } else { INTERVAL }))
