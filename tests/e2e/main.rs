@@ -41,6 +41,7 @@ mod component;
 mod connect;
 mod console;
 mod copying;
+mod crowds;
 mod dashboard;
 mod demo;
 mod diagnosis;

@@ -20,6 +20,11 @@ pub fn bearer(headers: &HeaderMap) -> Result<&str> {
     })
 }
 
+/// As against an API key or an outside issuer's token.
+pub fn is_session(token: &str) -> bool {
+    !token.contains('.') && !cases::accounts::keys::is_key(token)
+}
+
 pub async fn identify(api: &Api, token: &str) -> Result<Caller> {
     match api.app.config.web.issuer.as_ref().filter(|_| token.contains('.')) {
         Some(issuer) => {

@@ -14,8 +14,9 @@ use tenantry_shared::{Result, cases};
 use tokio::sync::OnceCell;
 
 use super::Ids;
-use super::auth::{bearer, identify};
+use super::auth::{bearer, identify, is_session};
 use crate::error::ApiError;
+use crate::http::polls;
 use crate::{Api, Reply};
 
 /// How long a status read may rely on an earlier one's access check. A change made through this
@@ -35,6 +36,20 @@ impl Scope {
     pub async fn of(api: &Api, token: &str, tenant: Result<TenantId>) -> Result<Self> {
         let caller = identify(api, token).await?;
         let (tenant, access) = cases::tenants::access_of(&api.app, &caller, tenant?).await?;
+        Self::new(token, caller, tenant, access)
+    }
+
+    /// As [`Self::of`]. A login's check shares its statement with those that arrive with it.
+    async fn coalesced(api: &Api, token: &str, token_hash: String, tenant: TenantId) -> Result<Self> {
+        if is_session(token)
+            && let Some((caller, tenant, access)) = polls::session(api, token_hash, tenant).await?
+        {
+            return Self::new(token, caller, tenant, access);
+        }
+        Box::pin(Self::of(api, token, Ok(tenant))).await
+    }
+
+    fn new(token: &str, caller: Caller, tenant: Tenant, access: TenantAccess) -> Result<Self> {
         access.require(Action::Read)?;
         Ok(Self { token: token.to_owned(), caller, tenant, access })
     }
@@ -78,14 +93,14 @@ pub struct AccessCache(Mutex<HashMap<(String, TenantId), Check>>);
 impl AccessCache {
     /// A check that began no earlier than `as_of`.
     pub async fn get(&self, api: &Api, token: &str, tenant: TenantId, as_of: Instant) -> Result<Arc<Scope>> {
+        let hash = tenantry_shared::secrets::hash_token(token);
         let check = {
             let mut checks = self.0.lock().expect("not poisoned");
             if checks.len() >= MAX_REMEMBERED {
                 checks.clear();
             }
             let new = || Arc::new((Instant::now(), OnceCell::new()));
-            let check =
-                checks.entry((tenantry_shared::secrets::hash_token(token), tenant)).or_insert_with(new);
+            let check = checks.entry((hash.clone(), tenant)).or_insert_with(new);
             if check.0 < as_of {
                 *check = new();
             }
@@ -93,7 +108,9 @@ impl AccessCache {
         };
         check
             .1
-            .get_or_try_init(|| async { Box::pin(Scope::of(api, token, Ok(tenant))).await.map(Arc::new) })
+            .get_or_try_init(|| async {
+                Box::pin(Scope::coalesced(api, token, hash, tenant)).await.map(Arc::new)
+            })
             .await
             .cloned()
     }

@@ -1,6 +1,7 @@
 //! What all routes share: the server, middleware and event streams.
 
 pub mod caching;
+mod coalesce;
 pub mod edge_changes;
 pub mod feeds;
 pub mod idempotency;

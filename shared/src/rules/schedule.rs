@@ -46,7 +46,8 @@ pub fn check_gap(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Du
         (DomainStatus::Active, None) => return Some(config.recheck_interval),
         _ => domain.started_at,
     };
-    let longest = if is_watched(domain, now + WATCH_TAIL) { MIN_GAP } else { longest_gap(domain, since, now) };
+    let longest =
+        if is_watched(domain, now + WATCH_TAIL) { MIN_GAP } else { longest_gap(domain, since, now) };
     let gap = (now.since(since) / AGE_PER_GAP).clamp(MIN_GAP, longest);
     Some(if domain.is_active() { gap.min(config.recheck_interval) } else { gap })
 }

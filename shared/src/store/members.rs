@@ -1,11 +1,11 @@
 use super::Conn;
 use super::conn::Params;
-use crate::Result;
 use crate::column::FromRow;
 use crate::model::member::{Grant, Member, Membership, Role};
 use crate::model::tenant::Tenant;
 use crate::model::user::User;
 use crate::model::{MembershipId, Page, TenantId, UserId};
+use crate::{Result, Timestamp};
 
 pub use crate::deprecated::members::*;
 
@@ -78,6 +78,45 @@ pub async fn access_of(
     let rows: Vec<(Tenant, Option<String>)> = c.all(&sql, &[&tenant, &user]).await?;
     let roles = rows.iter().filter_map(|(_, role)| role.as_ref()?.parse().ok()).collect();
     Ok(rows.into_iter().next().map(|(tenant, _)| (tenant, roles)))
+}
+
+pub struct SessionRoles {
+    pub token_hash: String,
+    pub user: User,
+    pub tenant: Tenant,
+    pub roles: Vec<Role>,
+}
+
+/// [`super::users::by_session`] and [`access_of`] in one, for many pairs of a token's hash and a tenant.
+pub async fn access_of_sessions(
+    c: &mut Conn,
+    asked: &[(String, TenantId)],
+    now: Timestamp,
+) -> Result<Vec<SessionRoles>> {
+    let (hashes, tenants): (Vec<&String>, Vec<&TenantId>) =
+        asked.iter().map(|(hash, tenant)| (hash, tenant)).unzip();
+    // PostgreSQL expects few rows of an array, and so stays on the indexes.
+    let pairs = c.dialect(
+        "(SELECT value AS hash, $2 ->> key AS tenant FROM json_each($1)) AS asked",
+        "unnest(ARRAY(SELECT json_array_elements_text($1::json)), ARRAY(SELECT json_array_elements_text($2::json)))
+         AS asked (hash, tenant)",
+    );
+    let sql = format!(
+        "SELECT token_hash, {}, (
+             SELECT {}(role, ' ') FROM memberships JOIN role_grants ON membership_id = memberships.id
+             WHERE memberships.user_id = users.id AND tenant_id = tenants.id AND memberships.active)
+         FROM {pairs} CROSS JOIN sessions JOIN users ON users.id = sessions.user_id JOIN tenants ON tenants.id = tenant
+         WHERE token_hash = hash AND expires_at > $3 AND users.active",
+        <(User, Tenant)>::columns(),
+        c.dialect("group_concat", "string_agg")
+    );
+    let rows: Vec<(String, User, Tenant, Option<String>)> =
+        c.all(&sql, &[&super::to_json(&hashes), &super::to_json(&tenants), &now]).await?;
+    let found = |(token_hash, user, tenant, roles): (_, _, _, Option<String>)| {
+        let roles = roles.unwrap_or_default().split(' ').filter_map(|role| role.parse().ok()).collect();
+        SessionRoles { token_hash, user, tenant, roles }
+    };
+    Ok(rows.into_iter().map(found).collect())
 }
 
 /// The owners who can act, oldest membership first.

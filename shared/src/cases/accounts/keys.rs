@@ -16,7 +16,7 @@ const SHOWN_CHARS: usize = 4;
 /// The list of keys has no pages.
 const MAX_KEYS: usize = 100;
 
-pub(crate) fn is_key(token: &str) -> bool {
+pub fn is_key(token: &str) -> bool {
     token.strip_prefix(PREFIX).is_some_and(|rest| rest.len() == TOKEN_CHARS)
 }
 

@@ -256,10 +256,7 @@ pub async fn watch(app: &App, domains: &mut [Domain]) -> Result<()> {
             continue;
         }
         let hasten = dns.then(|| {
-            domain
-                .schedule
-                .last_checked_at
-                .map_or(now, |last| (last + schedule::MIN_GAP).clamp(now, soon))
+            domain.schedule.last_checked_at.map_or(now, |last| (last + schedule::MIN_GAP).clamp(now, soon))
         });
         let mut tx = app.db.begin().await?;
         checks::watch(&mut tx, domain.id, now + WATCH_SPAN, hasten).await?;
