@@ -9,7 +9,7 @@ use futures::future::join_all;
 use tenantry_shared::cases;
 use tenantry_shared::model::DomainId;
 
-use crate::measure::{Samples, peak_memory};
+use crate::measure::{Samples, peak_memory, time_until};
 use crate::seed;
 use crate::support::caddy::{EDGE_TOKEN, Edge, Release};
 use crate::support::process::output_of;
@@ -39,7 +39,7 @@ pub async fn folder(db: Kind) {
     let began = Instant::now();
     restart_sync(&mut site).await;
     println!("a restart of edge-sync compares them all in {:.1?}", began.elapsed());
-    throughput(&site).await;
+    throughput(&site, NAMES).await;
     change_latency(&site, "among 100,000 names", "third.test", &many[..200]).await;
     println!("edge-sync peaked at {:.0} MB", peak_memory(site.sync.as_ref().unwrap()));
 }
@@ -48,16 +48,6 @@ async fn restart_sync(site: &mut Site) {
     site.sync = None;
     let sync = edge_sync(&site.stack, &site.edge.file("edge"), EDGE_TOKEN);
     site.sync.insert(sync).await_log("the folder is current").await;
-}
-
-/// Polls every millisecond, where `eventually` would blur the figure.
-async fn time_until(done: impl AsyncFn() -> bool) -> Duration {
-    let began = Instant::now();
-    while !done().await {
-        assert!(began.elapsed() < PATIENCE);
-        pause(1).await;
-    }
-    began.elapsed()
 }
 
 async fn first_sync(stack: &Stack) {
@@ -113,15 +103,15 @@ async fn change_latency(site: &Site, label: &str, zone: &str, ids: &[DomainId]) 
     println!("{label}:\n  commit to file             {to_file}\n  removal to no longer served {to_gone}");
 }
 
-/// wrk keeps 32 TLS connections to `edge`, and names a random one of the 100,000 in each request.
-async fn requests_per_second(edge: &Edge) -> f64 {
+/// wrk keeps 32 TLS connections to `edge`, and names a random one of the `names` in each request.
+async fn requests_per_second(edge: &Edge, names: usize) -> f64 {
     let script = format!(
         r#"wrk.resolve = function(host, port) wrk.addrs = wrk.lookup("{}", port) end
            request = function()
              return "GET / HTTP/1.1\r\nHost: n" .. math.random(0, {}) .. ".third.test\r\n\r\n"
            end"#,
         edge.address().ip(),
-        NAMES - 1
+        names - 1
     );
     std::fs::write(edge.file("hosts.lua"), script).unwrap();
     let mut wrk = Command::new("wrk");
@@ -131,7 +121,8 @@ async fn requests_per_second(edge: &Edge) -> f64 {
     report.split("Requests/sec:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
 }
 
-async fn throughput(site: &Site) {
+/// The folder must have `n0.third.test` and so on, and Caddy a certificate for [`SHOP`].
+pub async fn throughput(site: &Site, names: usize) {
     let dns = Dns::start().await;
     dns.point("shop").await;
     let mut bare = Edge::prepare(&dns, "caddy", site.edge.release).await;
@@ -141,7 +132,7 @@ async fn throughput(site: &Site) {
     bare.await_serving(SHOP, true).await;
     let mut rounds = Vec::new();
     for _ in 0..9 {
-        rounds.push((requests_per_second(&site.edge).await, requests_per_second(&bare).await));
+        rounds.push((requests_per_second(&site.edge, names).await, requests_per_second(&bare, names).await));
     }
     rounds.sort_by(|a, b| f64::total_cmp(&(a.0 / a.1), &(b.0 / b.1)));
     let [low, median, high] = [0, 4, 8].map(|place| rounds[place].0 / rounds[place].1);

@@ -5,10 +5,13 @@ use std::time::{Duration, Instant};
 use tenantry_shared::jobs::Job;
 use tenantry_shared::model::DomainId;
 
-use crate::measure::{Samples, node, wall_clock};
+use crate::measure::{ROUNDS, Samples, node, time_until, wall_clock};
+use crate::seed::{self, Timing};
+use crate::slow_dns::SlowDns;
 use crate::support::caddy::{Edge, ROUTES};
 use crate::support::mail::Smtp;
 use crate::support::pebble::Pace;
+use crate::support::stream::Stream;
 use crate::support::*;
 
 const TRIALS: usize = 20;
@@ -99,37 +102,92 @@ pub async fn mail(db: Kind) {
     println!("request to SMTP acceptance  {waits}");
 }
 
-pub async fn pickup(db: Kind) {
-    const JOBS: usize = 400;
-    let stack = Stack::start(db, Settings::default().with("LOG_LEVEL", "debug")).await;
-    pause(1000).await;
+/// The waits of `count` jobs, on a worker that logs each start.
+async fn our_pickups(stack: &Stack, count: usize) -> Vec<f64> {
     let mut committed = Vec::new();
-    for _ in 0..JOBS {
-        tenantry_shared::cases::common::tasks::enqueue(
-            &stack.app,
-            Job::VerifyDomain { domain: DomainId::generate() },
-        )
-        .await
-        .unwrap();
+    for _ in 0..count {
+        let job = Job::VerifyDomain { domain: DomainId::generate() };
+        tenantry_shared::cases::common::tasks::enqueue(&stack.app, job).await.unwrap();
         committed.push(wall_clock());
         pause(rand::random_range(40..80)).await;
     }
-    pause(1000).await;
-    let (log, mut ours) = (stack.workers[0].log(), Samples::default());
-    for (line, committed) in log
-        .lines()
-        .filter(|line| line.contains("verify_domain") && line.ends_with("job started"))
-        .zip(committed)
-    {
+    pause(500).await;
+    let log = stack.workers[0].log();
+    let starts = log.lines().filter(|line| line.contains("verify_domain") && line.ends_with("job started"));
+    let wait = |(line, committed): (&str, &Duration)| {
         // The line starts as in 2026-01-01T12:00:00.123456Z, and the wait is far under a minute.
         let within_minute: f64 = line[17..26].parse().unwrap();
-        let wait = (within_minute - committed.as_secs_f64() % 60.0 + 90.0) % 60.0 - 30.0;
-        ours.add(Duration::from_secs_f64(wait.max(0.0)));
+        ((within_minute - committed.as_secs_f64() % 60.0 + 90.0) % 60.0 - 30.0).max(0.0) * 1000.0
+    };
+    starts.rev().zip(committed.iter().rev()).map(wait).collect()
+}
+
+pub async fn pickup(db: Kind) {
+    const JOBS: usize = 100;
+    /// Not timed. They open the connections, and warm Node's compiler.
+    const WARM_UP: usize = 20;
+    let stack = Stack::start(db, Settings::default().with("LOG_LEVEL", "debug")).await;
+    let [mut ours, mut theirs, mut ratios] = std::array::from_fn(|_| Samples::default());
+    our_pickups(&stack, WARM_UP).await;
+    for _ in 0..2 * ROUNDS {
+        let our_round = Samples(our_pickups(&stack, JOBS).await);
+        ours.0.extend(&our_round.0);
+        if db == Kind::Postgres {
+            let waits =
+                node("pickup", &database::new_postgres().await, json!({ "count": WARM_UP + JOBS })).await;
+            let their_round = Samples(serde_json::from_value::<Vec<f64>>(waits).unwrap().split_off(WARM_UP));
+            ratios.0.push(our_round.percentile(95) / their_round.percentile(95));
+            theirs.0.extend(their_round.0);
+        }
     }
     println!("Tenantry         {ours}");
-    drop(stack);
     if db == Kind::Postgres {
-        let theirs = Samples(serde_json::from_value(node("pickup", JOBS, &[]).await).unwrap());
-        println!("graphile-worker  {theirs}\nat p95: {:.2} x", ours.percentile(95) / theirs.percentile(95));
+        let ratio = ours.percentile(95) / theirs.percentile(95);
+        println!("graphile-worker  {theirs}\nat p95: {ratio:.2} x; by round, {}", ratios.as_ratios());
     }
+}
+
+/// Claims of all ages, each with its page open, on nameservers that are 50 ms away.
+pub async fn open_page(db: Kind) {
+    const PAGES: usize = 300;
+    let dns = Dns::start().await;
+    let slow = SlowDns::before(&dns).await;
+    let mut stack = Stack::api_only(db, dns.settings().and(slow.settings())).await;
+    let tenants = seed::tenants(&stack, PAGES).await;
+    let ids =
+        seed::pending_among(&stack, &seed::ids_of(&tenants), dns::CUSTOMER, PAGES, Timing::Spread).await;
+    // Or the oldest would reach their deadline.
+    stack.sql("UPDATE domains SET deadline_at = deadline_at + 3600000").await;
+    stack.start_worker(&[]).await;
+    // A page either keeps a stream open, or polls.
+    let keep_open = tenants.iter().zip(&ids).enumerate().map(async |(n, (tenant, id))| {
+        pause(20 * n as u64).await;
+        if n % 2 == 0 {
+            let _stream = Stream::open(&tenant.owner, &tenant.at("events")).await;
+            std::future::pending::<()>().await;
+        }
+        loop {
+            tenant.owner.get(&tenant.at(&format!("domains/{id}"))).await.is(200);
+            pause(5000).await;
+        }
+    });
+    let publishing = async {
+        pause(10_000).await;
+        let mut waits = Samples::default();
+        for n in (0..PAGES).step_by(5) {
+            pause(rand::random_range(500..1500)).await;
+            dns.point(&format!("n{n}")).await;
+            let active = format!("domains WHERE id = '{}' AND status = 'active'", ids[n]);
+            waits.add(time_until(async || stack.count(&active).await == 1).await);
+        }
+        waits
+    };
+    let waits = tokio::select! {
+        waits = publishing => waits,
+        _ = futures::future::join_all(keep_open) => unreachable!("the pages stay open"),
+    };
+    println!(
+        "published to active  {waits}\nat most {} queries were open at one nameserver",
+        slow.most_open()
+    );
 }

@@ -4,21 +4,24 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
+mod activations;
 mod adoption;
 mod certificates;
 mod edge;
 mod fairness;
 mod latency;
 mod measure;
+mod million;
+mod neighbours;
 mod recovery;
-mod scale;
 mod seed;
 mod serving;
+mod slow_dns;
 mod throughput;
 
 use support::Kind;
 
-const NAMES: &str = "folder arrivals failing moving issuing limits first-certificate renewals live mail pickup checks workers reads streams idle scale neighbours fairness import lists rush recovery";
+const NAMES: &str = "folder arrivals failing moving issuing limits first-certificate renewals live open-page mail pickup checks activations workers reads streams idle million neighbours fairness import lists rush recovery";
 
 #[tokio::main]
 async fn main() {
@@ -44,6 +47,8 @@ async fn main() {
                 "first-certificate" => certificates::first(db).await,
                 "renewals" => certificates::renewals(db).await,
                 "live" => latency::live(db).await,
+                "open-page" => latency::open_page(db).await,
+                "activations" => activations::run(db).await,
                 "mail" => latency::mail(db).await,
                 "pickup" => latency::pickup(db).await,
                 "checks" => throughput::checks(db).await,
@@ -52,8 +57,8 @@ async fn main() {
                 "reads" => serving::reads(db).await,
                 "streams" => serving::streams(db).await,
                 "idle" => serving::idle(db).await,
-                "scale" => scale::pending(db).await,
-                "neighbours" => scale::neighbours(db).await,
+                "million" => million::run(db).await,
+                "neighbours" => neighbours::run(db).await,
                 "fairness" => fairness::beside_floods(db).await,
                 "import" => adoption::import(db).await,
                 "lists" => adoption::lists(db).await,

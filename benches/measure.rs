@@ -1,11 +1,14 @@
 //! Percentiles, and what Linux knows about a process.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use crate::support::process::Process;
-use crate::support::{Client, stack};
+use crate::support::{Client, Dns, PATIENCE, Value, json, pause, stack};
 
-/// In milliseconds.
+/// How often a comparison is repeated, its sides in turn, because the machine's speed drifts.
+pub const ROUNDS: usize = 3;
+
+/// In milliseconds, or ratios.
 #[derive(Default)]
 pub struct Samples(pub Vec<f64>);
 
@@ -18,6 +21,11 @@ impl Samples {
         let mut sorted = self.0.clone();
         sorted.sort_by(f64::total_cmp);
         sorted[(sorted.len() * percent).div_ceil(100) - 1]
+    }
+
+    pub fn as_ratios(&self) -> String {
+        let [low, median, high] = [1, 50, 100].map(|percent| self.percentile(percent));
+        format!("{median:.2} x ({low:.2} to {high:.2})")
     }
 }
 
@@ -79,6 +87,11 @@ impl Scrape {
         self.sum("tenantry_domain_checks_total")
     }
 
+    /// Those that hickory's cache answers, or sends itself, are not among them.
+    pub fn queries(&self) -> f64 {
+        self.sum("tenantry_outside_call_seconds_count{service=\"dns\"")
+    }
+
     /// The bound of the bucket that holds the 99th percentile of checks' lag since `earlier`.
     pub fn lag_p99(&self, earlier: &Self) -> &'static str {
         let within = |bound: &str| {
@@ -92,14 +105,26 @@ impl Scrape {
     }
 }
 
-/// Runs the Node baseline on a fresh PostgreSQL database, and returns what it printed.
-pub async fn node(mode: &str, count: usize, more: &[String]) -> serde_json::Value {
+pub fn servers_of(dns: &Dns) -> Value {
+    json!({ "resolver": dns.resolver(), "nameservers": [dns.server(0), dns.server(1)] })
+}
+
+/// Runs the Node baseline, and returns what it printed.
+pub async fn node(mode: &str, database_url: &str, options: Value) -> Value {
     let folder = std::env::var("BENCH_NODE_FOLDER")
         .expect("this needs the Node baseline: run it through scripts/bench");
     let mut command = std::process::Command::new("node");
-    command
-        .args(["baseline.mjs", mode, &crate::support::database::new_postgres().await, &count.to_string()])
-        .args(more);
+    command.args(["baseline.mjs", mode, database_url, &options.to_string()]);
     let ran = stack::run(command.current_dir(folder), "").await;
     serde_json::from_str(&ran.out).unwrap_or_else(|_| panic!("{ran:?}"))
+}
+
+/// Polls every millisecond, where `eventually` would blur the figure.
+pub async fn time_until(done: impl AsyncFn() -> bool) -> Duration {
+    let began = Instant::now();
+    while !done().await {
+        assert!(began.elapsed() < PATIENCE);
+        pause(1).await;
+    }
+    began.elapsed()
 }

@@ -1,22 +1,26 @@
 //! What the API costs: reads, open streams, and doing nothing.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::extract::{Path, State};
 use sqlx::Row;
 use tenantry_shared::Timestamp;
 use tenantry_shared::store::Db;
 
-use crate::measure::{Samples, cpu, memory, peak_memory};
+use crate::measure::{ROUNDS, Samples, cpu, memory, peak_memory};
 use crate::seed::{self, Timing};
+use crate::support::client::Tenant;
 use crate::support::stream::Stream;
 use crate::support::*;
 
-/// Has wrk go round the paths in the file that it is given.
+/// Has wrk go round the lines of the file that it is given. Each is a path and a token.
 const EACH_PATH: &str = r#"
 local requests, turn = {}, 0
 function init(args)
-  for path in io.lines(args[1]) do requests[#requests + 1] = wrk.format(nil, path) end
+  for line in io.lines(args[1]) do
+    local path, token = line:match("(%S+) (%S+)")
+    requests[#requests + 1] = wrk.format(nil, path, { Authorization = "Bearer " .. token })
+  end
 end
 function request()
   turn = turn % #requests + 1
@@ -25,13 +29,13 @@ end
 "#;
 
 /// Requests a second and p99 in milliseconds.
-async fn load(url: &str, paths: &[String], token: &str, connections: usize) -> (f64, f64) {
+async fn load(url: &str, lines: &[String], connections: usize) -> (f64, f64) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("each.lua"), EACH_PATH).unwrap();
-    std::fs::write(folder.path().join("paths"), paths.join("\n")).unwrap();
+    std::fs::write(folder.path().join("paths"), lines.join("\n")).unwrap();
     let mut wrk = std::process::Command::new("wrk");
     wrk.current_dir(folder.path()).args(["-t1", &format!("-c{connections}"), "-d5s", "--latency"]);
-    wrk.args(["-H", &format!("Authorization: Bearer {token}"), "-s", "each.lua", url, "paths"]);
+    wrk.args(["-s", "each.lua", url, "paths"]);
     let report = stack::run(&mut wrk, "").await.out;
     assert!(!report.contains("Non-2xx"), "{report}");
     let field = |name: &str| report.lines().find_map(|line| line.trim().strip_prefix(name)).unwrap().trim();
@@ -64,30 +68,53 @@ async fn bare(State(db): State<Db>, Path(id): Path<String>) -> axum::Json<Value>
 }
 
 pub async fn reads(db: Kind) {
+    const DASHBOARDS: usize = 5000;
     let dns = Dns::start().await;
-    let stack = Stack::api_only(db, dns.settings().with("RATE_LIMITS", "on")).await;
-    let tenant = stack.tenant("shop").await;
-    let ids = seed::pending(&stack, &tenant, dns::CUSTOMER, 10_000, Timing::Spread).await;
+    let mut stack = Stack::api_only(db, dns.settings()).await;
+    let tenants = seed::tenants(&stack, DASHBOARDS).await;
+    let ids =
+        seed::pending_among(&stack, &seed::ids_of(&tenants), dns::CUSTOMER, DASHBOARDS, Timing::Spread).await;
     seed::watch_all(&stack, db).await;
-    let paths = |under: &str| ids.iter().step_by(10).map(|id| format!("{under}/{id}")).collect::<Vec<_>>();
-    let (our_paths, bare_paths) = (paths(&tenant.at("domains")), paths(""));
+    stack.change_setting("RATE_LIMITS", "on");
+    stack.start_api().await;
+    let lines = |under: fn(&Tenant) -> String| {
+        let line = |(tenant, id): (&Tenant, _)| {
+            format!("{}/{id} {}", under(tenant), tenant.owner.token.as_ref().unwrap())
+        };
+        Vec::from_iter(tenants.iter().zip(&ids).map(line))
+    };
+    let (our_lines, bare_lines) = (lines(|tenant| tenant.at("domains")), lines(|_| String::new()));
     let listener = tokio::net::TcpListener::bind(any_port()).await.unwrap();
     let bare_url = format!("http://{}", listener.local_addr().unwrap());
     let router =
         axum::Router::new().route("/{id}", axum::routing::get(bare)).with_state(stack.app.db.clone());
     let _bare = Served::new(tokio::spawn(async { axum::serve(listener, router).await.unwrap() }));
-    let token = tenant.owner.token.as_ref().unwrap();
-    for connections in [64, 1] {
-        let mut rounds = Vec::new();
-        for _ in 0..3 {
-            let ours = load(&tenant.owner.url, &our_paths, token, connections).await;
-            rounds.push((ours, load(&bare_url, &bare_paths, token, connections).await));
+    let writing = async {
+        let mut ticks = tokio::time::interval(Duration::from_millis(50));
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        for (n, tenant) in tenants.iter().cycle().enumerate() {
+            ticks.tick().await;
+            tenant.rename(n).await;
         }
-        rounds.sort_by(|a, b| f64::total_cmp(&(a.0.0 / a.1.0), &(b.0.0 / b.1.0)));
-        let ((ours, p99), (theirs, bare_p99)) = rounds[1];
-        println!("{connections} connections: ratio {:.2}", ours / theirs);
-        println!("  Tenantry   {ours:.0} reads/s, p99 {p99:.1} ms");
-        println!("  bare axum  {theirs:.0} reads/s, p99 {bare_p99:.1} ms");
+    };
+    let reading = async {
+        for connections in [64, 1] {
+            let mut rounds = Vec::new();
+            for _ in 0..ROUNDS {
+                let ours = load(&stack.anyone.url, &our_lines, connections).await;
+                rounds.push((ours, load(&bare_url, &bare_lines, connections).await));
+            }
+            let ratios = Samples(rounds.iter().map(|(ours, theirs)| ours.0 / theirs.0).collect());
+            rounds.sort_by(|a, b| f64::total_cmp(&(a.0.0 / a.1.0), &(b.0.0 / b.1.0)));
+            let ((ours, p99), (theirs, bare_p99)) = rounds[ROUNDS / 2];
+            println!("{connections} connections: {}", ratios.as_ratios());
+            println!("  Tenantry   {ours:.0} reads/s, p99 {p99:.1} ms");
+            println!("  bare axum  {theirs:.0} reads/s, p99 {bare_p99:.1} ms");
+        }
+    };
+    tokio::select! {
+        () = writing => {}
+        () = reading => {}
     }
 }
 

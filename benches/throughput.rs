@@ -1,13 +1,10 @@
 //! How much gets done.
 
-use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::Instant;
 
-use tokio::net::UdpSocket;
-
-use crate::measure::{Scrape, machine_cpu, node};
+use crate::measure::{ROUNDS, Samples, Scrape, machine_cpu, node, servers_of};
 use crate::seed::{self, Timing};
+use crate::slow_dns::SlowDns;
 use crate::support::caddy::Edge;
 use crate::support::*;
 
@@ -16,12 +13,17 @@ struct Drained {
     cores: f64,
     /// Checks beyond one for each domain, by the workers' own counts.
     repeats: f64,
+    /// For each check.
+    queries: f64,
 }
 
 impl std::fmt::Display for Drained {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { rate, cores, repeats } = self;
-        write!(f, "{rate:.0} checks/s, with {cores:.2} cores busy; {repeats} names checked twice")
+        let Self { rate, cores, repeats, queries } = self;
+        write!(
+            f,
+            "{rate:.0} checks/s of {queries:.1} queries, with {cores:.2} cores busy; {repeats} names checked twice"
+        )
     }
 }
 
@@ -44,59 +46,55 @@ async fn drain(db: Kind, dns: &Dns, count: usize, workers: usize, settings: Sett
     }
     let seconds = began.elapsed().as_secs_f64();
     let (rate, cores) = (count as f64 / seconds, (machine_cpu() - busy) / seconds);
-    assert_eq!(
-        stack
-            .count("domain_checks WHERE last_checked_at IS NOT NULL AND last_deep_at < last_checked_at")
-            .await,
-        count
-    );
+    assert_eq!(stack.count("domain_checks WHERE last_checked_at IS NOT NULL").await, count);
+    assert_eq!(stack.count("domain_checks WHERE last_deep_at = last_checked_at").await, count / 10);
     let scrapes = futures::future::join_all(metrics.iter().map(|address| Scrape::of(address))).await;
-    Drained { rate, cores, repeats: scrapes.iter().map(Scrape::checks).sum::<f64>() - count as f64 }
-}
-
-pub async fn checks(db: Kind) {
-    const COUNT: usize = 100_000;
-    let dns = Dns::start().await;
-    let ours = drain(db, &dns, COUNT, 1, Settings::default()).await;
-    println!("Tenantry         {ours}");
-    if db == Kind::Postgres {
-        let theirs = node("checks", COUNT, &[0, 1].map(|server| dns.server(server).to_string()))
-            .await
-            .as_f64()
-            .unwrap();
-        println!("graphile-worker  {theirs:.0} checks/s\nratio {:.2}", ours.rate / theirs);
+    let total = |of: fn(&Scrape) -> f64| scrapes.iter().map(of).sum::<f64>();
+    Drained {
+        rate,
+        cores,
+        repeats: total(Scrape::checks) - count as f64,
+        queries: total(Scrape::queries) / count as f64,
     }
 }
 
-/// Passes queries on to `server`, 50 ms late.
-async fn delay(at: SocketAddr, server: SocketAddr) -> Served {
-    let front = Arc::new(UdpSocket::bind(at).await.unwrap());
-    Served::new(tokio::spawn(async move {
-        let mut packet = [0; 1500];
-        while let Ok((length, peer)) = front.recv_from(&mut packet).await {
-            let (query, front) = (packet[..length].to_vec(), front.clone());
-            tokio::spawn(async move {
-                pause(50).await;
-                let (back, mut reply) = (UdpSocket::bind(any_port()).await?, [0; 1500]);
-                back.send_to(&query, server).await?;
-                let length = back.recv(&mut reply).await?;
-                front.send_to(&reply[..length], peer).await
-            });
+pub async fn checks(db: Kind) {
+    const COUNT: usize = 50_000;
+    let dns = Dns::start().await;
+    let mut ratios = [Samples::default(), Samples::default()];
+    for _ in 0..ROUNDS {
+        let ours = drain(db, &dns, COUNT, 1, Settings::default()).await;
+        println!("Tenantry                       {ours}");
+        if db == Kind::Sqlite {
+            continue;
         }
-    }))
+        for (batch, ratios) in [250, 1].into_iter().zip(&mut ratios) {
+            let url = database::new_postgres().await;
+            let theirs =
+                node("checks", &url, json!({ "count": COUNT, "batch": batch, "dns": servers_of(&dns) }))
+                    .await;
+            let [rate, queries] = ["rate", "queries"].map(|field| theirs[field].as_f64().unwrap());
+            println!("graphile-worker, {batch:3} to a job  {rate:.0} checks/s of {queries:.1} queries");
+            ratios.0.push(ours.rate / rate);
+        }
+    }
+    if db == Kind::Postgres {
+        println!(
+            "against 250 to a job: {}\nagainst 1 to a job:   {}",
+            ratios[0].as_ratios(),
+            ratios[1].as_ratios()
+        );
+    }
 }
 
 pub async fn workers(db: Kind) {
-    const SLOW_PORT: u16 = 5400;
     let dns = Dns::start().await;
-    let slow = |server: usize| delay(SocketAddr::new(dns.server(server).ip(), SLOW_PORT), dns.server(server));
-    let _slow = tokio::join!(slow(0), slow(1));
+    let slow = SlowDns::before(&dns).await;
     // One zone has all the names, so the default cap binds before the cores do.
     for cap in [64, 256] {
-        let settings =
-            Settings::default().with("DNS_AUTHORITATIVE_PORT", SLOW_PORT).with("DNS_QUERIES_PER_SERVER", cap);
+        let settings = slow.settings().with("DNS_QUERIES_PER_SERVER", cap);
         for workers in [1, 2, 4] {
-            let drained = drain(db, &dns, (200 * cap * workers).min(80_000), workers, settings.clone()).await;
+            let drained = drain(db, &dns, (120 * cap * workers).min(50_000), workers, settings.clone()).await;
             println!("{workers} workers, {cap} queries for each server: {drained}");
         }
     }
