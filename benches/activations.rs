@@ -39,7 +39,7 @@ impl Lab {
     /// When every claim is active, has been probed, and has its file.
     async fn finished(&self, is_listening: bool) -> Instant {
         let (stack, began) = (&self.stack, Instant::now());
-        let probed = if is_listening { "tls_status = 'issued'" } else { r#"tls LIKE '%"checked_at":1%'"# };
+        let probed = if is_listening { "tls_status = 'issued'" } else { r#"tls LIKE '%"checked_at":"%'"# };
         // The counts come first, because they cost nothing.
         let total = "SELECT CAST(coalesce(sum(total), 0) AS TEXT) FROM tallies WHERE subject = 'domains' AND first = 'active'";
         while stack.strings(total).await[0] != CLAIMS.to_string()

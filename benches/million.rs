@@ -107,13 +107,12 @@ impl Installation {
     /// With nothing due, and the daily pass over the index of problems behind it.
     async fn idle(&self) {
         let (stack, now) = (&self.site.stack, Timestamp::now().0);
-        while stack.count(r#"facts WHERE name = 'problem index' AND value LIKE '%"resumes_at":1%'"#).await
-            == 0
-        {
-            pause(1000).await;
-        }
+        let done = json!({ "resumes_at": Timestamp(now + 3_600_000) });
+        let stop_reindexing = format!("UPDATE facts SET value = '{done}' WHERE name = 'problem index'");
         let later = now + 3_600_000;
+        // Twice, because work that is under way may undo it.
         for _ in 0..2 {
+            stack.sql(&stop_reindexing).await;
             stack.sql(&format!("UPDATE domain_checks SET due_at = {later}, next_check_at = {later}, lease = NULL WHERE due_at < {}", now + 900_000)).await;
             pause(1000).await;
         }

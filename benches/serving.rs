@@ -75,6 +75,11 @@ pub async fn reads(db: Kind) {
     let ids =
         seed::pending_among(&stack, &seed::ids_of(&tenants), dns::CUSTOMER, DASHBOARDS, Timing::Spread).await;
     seed::watch_all(&stack, db).await;
+    // A claim's first read in a quarter of an hour also has its DNS provider looked up.
+    for (tenant, id) in tenants.iter().zip(&ids) {
+        tenant.owner.get(&tenant.at(&format!("domains/{id}"))).await.is(200);
+    }
+    seed::settle(&stack, db).await;
     stack.change_setting("RATE_LIMITS", "on");
     stack.start_api().await;
     let lines = |under: fn(&Tenant) -> String| {

@@ -19,7 +19,7 @@ use tenantry_shared::{Result, metrics};
 use tokio::time::{timeout, timeout_at};
 use url::{Host, Url};
 
-use crate::dns::{self, Batch, Dns, Lane};
+use crate::dns::{self, Dns, Lane};
 use crate::net::{self, Target};
 use crate::tls::Trust;
 
@@ -72,8 +72,8 @@ impl Survey {
     }
 
     /// Whether one nameserver still says what the last full check heard.
-    pub(crate) async fn is_unchanged(&self, domain: &Domain, batch: &Batch) -> bool {
-        timeout(QUICK_CHECK_TIMEOUT, self.dns.is_unchanged(domain, batch)).await.unwrap_or(false)
+    pub(crate) async fn is_unchanged(&self, domain: &Domain) -> bool {
+        timeout(QUICK_CHECK_TIMEOUT, self.dns.is_unchanged(domain)).await.unwrap_or(false)
     }
 
     /// `holder` is the claim that `domain` contests, if it is a rival.

@@ -1,6 +1,7 @@
 //! What we tell a tenant's people about their domains, in each language of `locales/`.
 
 mod locale;
+mod read;
 mod text;
 
 pub use locale::Locale;

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::Locale;
 
 /// Problems are stored with theirs, so the JSON must keep reading.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Text {
     /// A name, an address, or another system's words. It is the same in every language.
@@ -20,7 +20,7 @@ pub enum Text {
     Sentences(Vec<Text>),
     Message {
         id: String,
-        #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        #[serde(skip_serializing_if = "BTreeMap::is_empty")]
         with: BTreeMap<String, Text>,
     },
     /// `a, b and c`.

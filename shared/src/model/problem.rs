@@ -1,6 +1,7 @@
 //! What is in a domain's way. docs/problems.md lists every code.
 
 use serde::{Deserialize, Serialize, Serializer};
+use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value};
 
 use crate::messages::{Change, Locale, Text, Wording};
@@ -62,7 +63,18 @@ pub struct Problem {
     /// A code that this release does not know. It is shown and stored again as it came.
     pub newer_code: Option<String>,
     /// The message and the fix, for putting into another language. A row that an older release wrote has none.
-    wording: Option<Box<(Text, Text)>>,
+    wording: Option<StoredWording>,
+}
+
+/// Two texts as JSON, which is read only when it is wanted. Most rows are read for a routine check, which does
+/// not want it. And a newer release's may not read, which must not make the row unreadable.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct StoredWording(Box<RawValue>);
+
+impl PartialEq for StoredWording {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.get() == other.0.get()
+    }
 }
 
 #[derive(Serialize, utoipa::ToSchema)]
@@ -95,7 +107,8 @@ impl utoipa::ToSchema for Problem {
 
 impl From<Problem> for Shown {
     fn from(problem: Problem) -> Self {
-        let (both, code) = (problem.message_text().then(problem.fix_text()), problem.word());
+        let ((message, fix), code) = (problem.texts(), problem.word());
+        let both = message.then(fix);
         Self {
             code,
             values: both.values(),
@@ -115,16 +128,14 @@ struct Stored {
     exact_code: Option<String>,
     message: String,
     fix: String,
-    /// A newer release's may not read, and must not make the row unreadable.
-    #[serde(default, skip_serializing_if = "Value::is_null")]
-    wording: Value,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    wording: Option<StoredWording>,
 }
 
 impl From<Stored> for Problem {
     fn from(Stored { code, exact_code, message, fix, wording }: Stored) -> Self {
         let word = exact_code.unwrap_or(code);
         let code = word.parse().unwrap_or(Code::Unknown);
-        let wording = serde_json::from_value(wording).unwrap_or_default();
         Self { code, message, fix, newer_code: (code == Code::Unknown).then_some(word), wording }
     }
 }
@@ -135,18 +146,24 @@ impl Problem {
         self.newer_code.clone().unwrap_or_else(|| self.code.to_string())
     }
 
+    /// The message and the fix.
+    fn texts(&self) -> (Text, Text) {
+        let stored = self.wording.as_ref().and_then(|wording| serde_json::from_str(wording.0.get()).ok());
+        stored.unwrap_or_else(|| (Text::from(&self.message), Text::from(&self.fix)))
+    }
+
     pub fn message_text(&self) -> Text {
-        self.wording.as_ref().map_or_else(|| Text::from(&self.message), |wording| wording.0.clone())
+        self.texts().0
     }
 
     pub fn fix_text(&self) -> Text {
-        self.wording.as_ref().map_or_else(|| Text::from(&self.fix), |wording| wording.1.clone())
+        self.texts().1
     }
 
     /// It stays as it is if it was stored without its wording, or with a newer release's.
     #[must_use]
     pub fn in_language(self, locale: Locale) -> Self {
-        let wording = self.wording.as_ref().filter(|_| locale != Locale::default());
+        let wording = (locale != Locale::default()).then(|| self.texts());
         match wording.and_then(|wording| wording.0.try_render(locale).zip(wording.1.try_render(locale))) {
             Some((message, fix)) => Self { message, fix, ..self },
             None => self,
@@ -155,8 +172,7 @@ impl Problem {
 }
 
 fn for_storage(problem: &Problem) -> Stored {
-    let (message, fix, wording) =
-        (problem.message.clone(), problem.fix.clone(), serde_json::json!(problem.wording));
+    let (message, fix, wording) = (problem.message.clone(), problem.fix.clone(), problem.wording.clone());
     let json = Stored { code: problem.word(), exact_code: None, message, fix, wording };
     let nearest = match problem.code {
         Code::CaaLookupFailed | Code::CaaAccountUnknown => Code::CaaForbids,
@@ -185,7 +201,8 @@ impl Code {
             message: message.to_string(),
             fix: fix.to_string(),
             newer_code: None,
-            wording: Some(Box::new((message, fix))),
+            // Through a `Value`, whose keys are in order, as in the rows that it is compared with.
+            wording: to_raw_value(&serde_json::json!([message, fix])).ok().map(StoredWording),
         }
     }
 

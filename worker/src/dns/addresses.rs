@@ -1,6 +1,8 @@
 //! The addresses of hosts: nameservers, the edge and webhook receivers.
 
+use std::collections::HashMap;
 use std::net::IpAddr;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use hickory_proto::op::Query;
@@ -8,12 +10,32 @@ use hickory_proto::rr::RecordType;
 use hickory_resolver::Hosts;
 use tenantry_shared::model::address::is_permitted;
 use tenantry_shared::model::observation::EdgeAddresses;
+use tokio::sync::OnceCell;
 
 use super::resolver::Freshness;
 use super::{Dns, Lane, fqdn};
 
 /// How long a provider may go on serving the addresses that it last got for an ALIAS.
 const ALIAS_LAG: Duration = Duration::from_hours(1);
+/// Routine look-ups of one host within this time share their result. A hit in hickory's cache costs about as
+/// much as a query, and a full check would have two dozen.
+const SHARED_FOR: Duration = Duration::from_millis(250);
+
+type Addresses = Result<(Vec<IpAddr>, bool), String>;
+
+/// The routine look-ups that began after a time.
+#[derive(Default)]
+pub struct Shared(Mutex<Option<(Instant, ByHost)>>);
+type ByHost = HashMap<String, Arc<OnceCell<Addresses>>>;
+
+impl Shared {
+    fn look_up_of(&self, host: &str) -> Arc<OnceCell<Addresses>> {
+        let mut recent = self.0.lock().expect("not poisoned");
+        recent.take_if(|(since, _)| since.elapsed() > SHARED_FOR);
+        let (_, by_host) = recent.get_or_insert_with(|| (Instant::now(), HashMap::new()));
+        by_host.entry(host.to_owned()).or_default().clone()
+    }
+}
 
 impl Dns {
     /// A host's addresses in DNS, as visitors and CAs find them.
@@ -23,7 +45,15 @@ impl Dns {
 
     /// Also tells whether the AAAA query failed, as it does on some old servers. That is an error only if
     /// there is nothing else.
-    pub async fn look_up_addresses(&self, name: &str, lane: Lane) -> Result<(Vec<IpAddr>, bool), String> {
+    pub async fn look_up_addresses(&self, name: &str, lane: Lane) -> Addresses {
+        let resolve = || Box::pin(self.resolve(name, lane));
+        match lane {
+            Lane::Routine => self.shared.look_up_of(name).get_or_init(resolve).await.clone(),
+            _ => resolve().await,
+        }
+    }
+
+    async fn resolve(&self, name: &str, lane: Lane) -> Addresses {
         let ask = |kind| self.recurse(name, kind, lane, Freshness::Cached);
         let (v4, v6) = tokio::join!(ask(RecordType::A), ask(RecordType::AAAA));
         let (v4, ipv6_unknown, v6) = (v4?.answers, v6.is_err(), v6.map(|reply| reply.answers));
@@ -82,8 +112,6 @@ fn listed_in(hosts: &Hosts, name: &str) -> Vec<IpAddr> {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use tenantry_shared::config::Config;
 
     use super::*;

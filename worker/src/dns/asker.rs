@@ -10,8 +10,9 @@ use tenantry_shared::model::hostname::{MAX_NAME, is_host_name, is_within};
 use tenantry_shared::model::observation::{End, Failure, Trail, View};
 
 use super::resolver::Freshness;
+use super::wire::Style;
 use super::zones::{Question, Zone};
-use super::{Batch, Dns, Lane, data_at, nameservers_in, text_of};
+use super::{Dns, Lane, data_at, nameservers_in, text_of};
 
 /// Resolvers give up on a longer chain too.
 const MAX_CNAMES: usize = 10;
@@ -34,8 +35,8 @@ pub struct Asker<'a> {
     pub(super) source: Source,
     /// The zone to start from for the names within it.
     pub(super) home: Option<Arc<Zone>>,
-    /// Only for a quick check.
-    pub(super) batch: Option<&'a Batch>,
+    /// Of the questions to a zone's own servers.
+    pub(super) style: Style,
 }
 
 pub(super) struct Answer {
@@ -69,7 +70,7 @@ impl Dns {
         let home =
             domain.dns.zone.as_ref().map(|zone| Arc::new(Zone::new(zone, domain.dns.nameservers.clone())));
         let source = if domain.dns.via_resolver { Source::DirectThenResolver } else { Source::Direct };
-        Asker { dns: self, lane, source, home, batch: None }
+        Asker { dns: self, lane, source, home, style: Style::Direct }
     }
 }
 
@@ -91,7 +92,7 @@ impl Asker<'_> {
             Some(home) => home.clone(),
             None => Box::pin(self.dns.top_zone(name, self.lane)).await?,
         };
-        let question = Question { name, kind, lane: self.lane, batch: self.batch };
+        let question = Question { name, kind, lane: self.lane, style: self.style };
         for _ in 0..MAX_REFERRALS {
             let reply = self.dns.ask_zone(&zone, question).await?;
             match zone.referral(&reply, name) {

@@ -28,8 +28,7 @@ impl Dns {
         let name: &str = &domain.hostname;
         let (top, edge) = tokio::join!(self.fresh_top_zone(name, lane), self.edge_addresses(lane));
         let mut seen = Observation { edge, ..Observation::default() };
-        let mut asker =
-            Asker { dns: self, lane, source: Source::DirectThenResolver, home: None, batch: None };
+        let mut asker = Asker { lane, ..self.fresh_asker() };
         let located = async {
             asker.home = Some(top?);
             // For a delegation, the records are in the zone above.

@@ -22,7 +22,6 @@ use asker::Source;
 pub(crate) use full_check::unobserved;
 use hickory_proto::rr::{Name, RData, Record};
 use hickory_resolver::Hosts;
-pub(crate) use quick_check::Batch;
 use resolver::{Freshness, Resolver};
 use tenantry_shared::config::Config;
 use tenantry_shared::{Error, Result};
@@ -32,6 +31,7 @@ pub(crate) struct Dns {
     config: Arc<Config>,
     resolvers: Vec<Resolver>,
     wire: wire::Wire,
+    shared: addresses::Shared,
     /// `/etc/hosts`, as it was at start-up.
     hosts: Hosts,
     /// When the CNAME target was last seen to have each address.
@@ -47,6 +47,7 @@ impl Dns {
         Ok(Self {
             wire: wire::Wire::new(config.network.queries_per_server),
             resolvers: resolvers.into_iter().map(Resolver::at).collect::<Result<_>>()?,
+            shared: addresses::Shared::default(),
             hosts: Hosts::from_system().unwrap_or_default(),
             target_history: Mutex::default(),
             config,

@@ -10,12 +10,19 @@ use tenantry_shared::model::observation::{DelegationFault, End, Failure};
 use super::caa::Level;
 use super::resolver::Dnssec;
 use super::surroundings::unused_name_under;
+use super::wire::Style;
 use super::{Asker, Dns, Lane, Source};
 
 impl Dns {
     /// For a name whose zone is not known yet.
     pub fn fresh_asker(&self) -> Asker<'_> {
-        Asker { dns: self, lane: Lane::Routine, source: Source::DirectThenResolver, home: None, batch: None }
+        Asker {
+            dns: self,
+            lane: Lane::Routine,
+            source: Source::DirectThenResolver,
+            home: None,
+            style: Style::Direct,
+        }
     }
 
     /// Whether validating resolvers refuse the name.

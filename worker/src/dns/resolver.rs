@@ -104,29 +104,27 @@ impl Dns {
         lane: Lane,
         freshness: Freshness,
     ) -> Result<Message, Unresolved> {
-        let mut attempts = Vec::new();
-        for resolver in &self.resolvers {
-            attempts.push(async move {
-                let ask = async {
-                    if freshness == Freshness::Cached
-                        && let Some(reply) = resolver.look_up(name, kind).await?
-                    {
-                        return Ok(reply);
-                    }
-                    self.wire.ask(resolver.address, name, kind, Style::Recursive, lane).await
-                };
-                let reply = ask.await.map_err(|why| (why, false))?;
-                match reply.metadata.response_code {
-                    ResponseCode::NoError | ResponseCode::NXDomain => Ok(reply),
-                    code => Err((format!("answered \"{code}\""), true)),
+        let attempt = |n: usize| async move {
+            let resolver = &self.resolvers[n];
+            let ask = async {
+                if freshness == Freshness::Cached
+                    && let Some(reply) = resolver.look_up(name, kind).await?
+                {
+                    return Ok(reply);
                 }
-            });
-        }
+                self.wire.ask(resolver.address, name, kind, Style::Recursive, lane).await
+            };
+            let reply = ask.await.map_err(|why| (why, false))?;
+            match reply.metadata.response_code {
+                ResponseCode::NoError | ResponseCode::NXDomain => Ok(reply),
+                code => Err((format!("answered \"{code}\""), true)),
+            }
+        };
         let failed = |mut errors: Vec<(String, bool)>| {
             let (why, replied) = errors.pop().unwrap_or_default();
             Unresolved { name: name.into(), why, replied }
         };
-        first_success(attempts, HEAD_START).await.map_err(failed)
+        first_success(self.resolvers.len(), HEAD_START, attempt).await.map_err(failed)
     }
 
     /// The TXT values that visitors' resolvers would get, through any CNAMEs.
@@ -156,12 +154,8 @@ impl Dns {
     /// Ask only for what exists, so as not to leave a cached miss for the customer's own name.
     pub async fn dnssec(&self, name: &str, kind: RecordType, lane: Lane) -> Dnssec {
         let validate = || async {
-            let attempts: Vec<_> = self
-                .resolvers
-                .iter()
-                .map(|to| self.wire.ask(to.address, name, kind, Style::Validated, lane))
-                .collect();
-            match first_success(attempts, HEAD_START).await.map(|reply| reply.metadata) {
+            let ask = |n: usize| self.wire.ask(self.resolvers[n].address, name, kind, Style::Validated, lane);
+            match first_success(self.resolvers.len(), HEAD_START, ask).await.map(|reply| reply.metadata) {
                 Ok(reply) if reply.response_code == ResponseCode::ServFail => Dnssec::Broken,
                 Ok(reply) if reply.authentic_data => Dnssec::Sound,
                 Ok(_) => Dnssec::Unseen,

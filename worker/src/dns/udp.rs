@@ -48,10 +48,14 @@ impl Sockets {
 
 /// Skips whatever is not from `server`, or not about this very query.
 async fn reply_to(query: &Message, server: SocketAddr, socket: &UdpSocket) -> io::Result<Message> {
-    let mut packet = Vec::with_capacity(MAX_REPLY_BYTES);
     loop {
-        packet.clear();
-        let (_, from) = socket.recv_buf_from(&mut packet).await?;
+        socket.readable().await?;
+        // On the stack, since it does not live across a wait.
+        let mut packet = [0; MAX_REPLY_BYTES];
+        let (length, from) = match socket.try_recv_from(&mut packet) {
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => continue,
+            received => received?,
+        };
         let answers = |reply: &Message| {
             // A server may leave the question out of a refusal, which then holds nothing to believe.
             let bare = reply.queries.is_empty() && reply.answers.is_empty() && reply.authorities.is_empty();
@@ -62,7 +66,7 @@ async fn reply_to(query: &Message, server: SocketAddr, socket: &UdpSocket) -> io
                 && (reply.queries == query.queries || refusal)
         };
         if (from.ip(), from.port()) == (server.ip(), server.port())
-            && let Some(reply) = Message::from_vec(&packet).ok().filter(answers)
+            && let Some(reply) = Message::from_vec(&packet[..length]).ok().filter(answers)
         {
             return Ok(reply);
         }

@@ -90,19 +90,24 @@ impl Wire {
         if style.is_direct() && lane != Lane::Urgent && server.is_backing_off() {
             return Err(NO_ANSWER.into());
         }
-        let mut reply = metrics::outside("dns", self.exchange(to, request.clone(), style)).await;
+        let mut reply = metrics::outside("dns", self.exchange(to, &request, style)).await;
         // That is how a server which predates EDNS answers it.
         if reply.as_ref().is_ok_and(|reply| reply.metadata.response_code == ResponseCode::FormErr) {
             request.edns = None;
-            reply = Box::pin(metrics::outside("dns", self.exchange(to, request, style))).await;
+            reply = Box::pin(metrics::outside("dns", self.exchange(to, &request, style))).await;
         }
         server.note(reply.is_ok());
         reply.map_err(|_| NO_ANSWER.into())
     }
 
-    async fn exchange(&self, to: SocketAddr, request: DnsRequest, style: Style) -> Result<Message, NetError> {
+    async fn exchange(
+        &self,
+        to: SocketAddr,
+        request: &DnsRequest,
+        style: Style,
+    ) -> Result<Message, NetError> {
         let reply = match style {
-            Style::Quick => Box::pin(self.sockets.exchange(to, &request, QUERY_TIMEOUT)).await?,
+            Style::Quick => Box::pin(self.sockets.exchange(to, request, QUERY_TIMEOUT)).await?,
             _ => Box::pin(exchange_from_a_fresh_port(to, request.clone())).await?,
         };
         if !reply.metadata.truncation {
@@ -113,7 +118,7 @@ impl Wire {
             let runtime = TokioRuntimeProvider::new();
             let connection =
                 TcpClientStream::exchange(to, None, QUERY_TIMEOUT, None, runtime.clone()).await?;
-            Ok(connection.send(request).next().await.ok_or(NetError::Timeout)??.into_message())
+            Ok(connection.send(request.clone()).next().await.ok_or(NetError::Timeout)??.into_message())
         })
         .await
     }
@@ -162,22 +167,26 @@ fn request(name: &str, kind: RecordType, style: Style) -> Result<DnsRequest, Str
     Ok(request)
 }
 
-/// Starts each of `attempts` when the one before has failed or had `head_start`, and returns the
+/// Starts each of `count` attempts when the one before has failed or had `head_start`, and returns the
 /// first success, or every error.
 pub async fn first_success<T, E, F>(
-    attempts: impl IntoIterator<Item = F>,
+    count: usize,
     head_start: Duration,
+    attempt: impl Fn(usize) -> F,
 ) -> Result<T, Vec<E>>
 where
     F: Future<Output = Result<T, E>>,
 {
-    let mut waiting = attempts.into_iter().peekable();
+    if count == 1 {
+        return Box::pin(attempt(0)).await.map_err(|error| vec![error]);
+    }
+    let mut waiting = 0..count;
     let (mut running, mut errors) = (futures::stream::FuturesUnordered::new(), Vec::new());
     loop {
-        running.extend(waiting.next());
-        let next = match waiting.peek() {
-            Some(_) => tokio::time::timeout(head_start, running.next()).await,
-            None => Ok(running.next().await),
+        running.extend(waiting.next().map(&attempt));
+        let next = match waiting.is_empty() {
+            false => tokio::time::timeout(head_start, running.next()).await,
+            true => Ok(running.next().await),
         };
         match next {
             Ok(Some(Ok(value))) => return Ok(value),

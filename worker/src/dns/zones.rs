@@ -13,7 +13,7 @@ use tenantry_shared::model::wording::listed;
 
 use super::resolver::Freshness;
 use super::wire::{Style, first_success};
-use super::{Batch, Dns, Lane, data_at, nameservers_in, text_of};
+use super::{Dns, Lane, data_at, nameservers_in, text_of};
 
 /// Bounds the work that one zone can cause.
 const MAX_SERVERS: usize = 8;
@@ -27,8 +27,7 @@ pub(super) struct Question<'a> {
     pub name: &'a str,
     pub kind: RecordType,
     pub lane: Lane,
-    /// Only for a quick check.
-    pub batch: Option<&'a Batch>,
+    pub style: Style,
 }
 
 #[derive(Debug)]
@@ -110,7 +109,7 @@ impl Dns {
         let suffix = parent(top).filter(|_| has_registry(top))?;
         let ask = async {
             let registry = self.zone_holding(suffix, lane, Freshness::Cached).await.ok()?;
-            let question = Question { name: top, kind: RecordType::NS, lane, batch: None };
+            let question = Question { name: top, kind: RecordType::NS, lane, style: Style::Direct };
             let reply = self.ask_zone(&registry, question).await.ok()?;
             if reply.metadata.response_code == ResponseCode::NXDomain {
                 return Some(Err(Failure::Unregistered(top.to_owned())));
@@ -127,14 +126,9 @@ impl Dns {
 
     /// Gets an authoritative answer or a referral, from whichever server gives one.
     pub(super) async fn ask_zone(&self, zone: &Zone, question: Question<'_>) -> Result<Message, Failure> {
-        let mut servers: Vec<_> = zone.servers.iter().collect();
-        let start = rand::random_range(0..servers.len().max(1));
-        servers.rotate_left(start);
-        let mut attempts = Vec::new();
-        for server in servers {
-            attempts.push(self.ask_server(zone, server, question));
-        }
-        first_success(attempts, HEAD_START).await.map_err(combined)
+        let (count, start) = (zone.servers.len(), rand::random_range(0..zone.servers.len().max(1)));
+        let ask = |n: usize| self.ask_server(zone, zone.servers[(start + n) % count].as_str(), question);
+        first_success(count, HEAD_START, ask).await.map_err(combined)
     }
 
     async fn ask_server(
@@ -143,15 +137,12 @@ impl Dns {
         server: &str,
         question: Question<'_>,
     ) -> Result<Message, Failure> {
-        let Question { name, kind, lane, batch } = question;
-        let style = if batch.is_some() { Style::Quick } else { Style::Direct };
+        let Question { name, kind, lane, style } = question;
         let failed = |why: &str| Failure::Unreachable(format!("{server} {why}"));
-        let mut attempts = Vec::new();
-        for ip in self.server_addresses(zone, server, question).await? {
-            let to = SocketAddr::new(ip, self.config.network.authoritative_port);
-            attempts.push(self.wire.ask(to, name, kind, style, lane));
-        }
-        let reply = first_success(attempts, HEAD_START)
+        let (ips, port) =
+            (self.server_addresses(zone, server, lane).await?, self.config.network.authoritative_port);
+        let ask = |n| self.wire.ask(SocketAddr::new(ips[n], port), name, kind, style, lane);
+        let reply = first_success(ips.len(), HEAD_START, ask)
             .await
             .map_err(|errors| failed(errors.first().map_or("has no address", |why| why)))?;
         let (code, authoritative) = (reply.metadata.response_code, reply.metadata.authoritative);
@@ -168,19 +159,10 @@ impl Dns {
     }
 
     /// At most one permitted address of each family.
-    async fn server_addresses(
-        &self,
-        zone: &Zone,
-        server: &str,
-        question: Question<'_>,
-    ) -> Result<Vec<IpAddr>, Failure> {
+    async fn server_addresses(&self, zone: &Zone, server: &str, lane: Lane) -> Result<Vec<IpAddr>, Failure> {
         let glue =
             || zone.glue.iter().filter(|(name, _)| name == server).map(|(_, ip)| *ip).collect::<Vec<_>>();
-        let resolved = match question.batch {
-            Some(batch) => batch.addresses_of(server, self).await,
-            None => Box::pin(self.addresses_of(server, question.lane)).await,
-        };
-        let all = match resolved {
+        let all = match self.addresses_of(server, lane).await {
             Ok(found) if !found.is_empty() => found,
             Err(why) if glue().is_empty() => return Err(Failure::Unreachable(why)),
             _ => glue(),

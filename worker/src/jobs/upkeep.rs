@@ -11,6 +11,8 @@ use crate::Worker;
 
 /// Finished apalis jobs slow every fetch, so they go soon.
 const INTERVAL: Duration = Duration::from_secs(30);
+/// Between the chunks of a pass over all domains, so that it takes little from the checks.
+const REINDEX_PAUSE: Duration = Duration::from_secs(1);
 /// Long enough that a worker which was only paused still finds its name.
 const KEEP_WORKERS: Duration = Duration::from_hours(1);
 
@@ -23,6 +25,10 @@ pub async fn run(worker: &Worker) -> Result<Outcome> {
         more |= retention::prune_removed_domains(c, now - kept).await?;
     }
     tallies::compact(c).await?;
-    let more = reindex::step(&worker.app).await? || more;
-    Ok(Outcome::Wait(if more { Duration::ZERO } else { INTERVAL }))
+    let is_reindexing = reindex::step(&worker.app).await?;
+    Ok(Outcome::Wait(match (more, is_reindexing) {
+        (true, _) => Duration::ZERO,
+        (_, true) => REINDEX_PAUSE,
+        _ => INTERVAL,
+    }))
 }

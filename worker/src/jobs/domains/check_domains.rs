@@ -15,7 +15,6 @@ use tenantry_shared::{Result, Timestamp, metrics, trace};
 use super::reports;
 use super::slots::Slot;
 use crate::Worker;
-use crate::dns::Batch;
 use crate::survey::CHECK_TIMEOUT;
 
 /// For each check of a message, how long the message may keep its runner's slot waiting for room.
@@ -25,9 +24,9 @@ const POSTPONEMENT: std::ops::Range<f64> = 1.0..4.0;
 
 /// Returns once every check has started or been put off. The domains' leases cover them from there.
 pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<()> {
-    let (batch, patience) = (Arc::new(Batch::default()), PATIENCE_PER_CHECK * ids.len() as u32);
+    let patience = PATIENCE_PER_CHECK * ids.len() as u32;
     let leased = checks::leased(&mut worker.app.db.conn(), ids, lease).await?;
-    let start = |domain, slot| start(worker, domain, slot, &batch);
+    let start = |domain, slot| start(worker, domain, slot);
     for mut domain in worker.check_slots.admit(leased, |domain| domain.tenant_id, patience, start).await {
         let later = Timestamp::now() + Duration::from_secs_f64(rand::random_range(POSTPONEMENT));
         domain.schedule.next_check_at = Some(later);
@@ -36,25 +35,25 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
     Ok(())
 }
 
-fn start(worker: &Arc<Worker>, domain: Domain, slot: Slot, batch: &Arc<Batch>) {
+fn start(worker: &Arc<Worker>, domain: Domain, slot: Slot) {
     let time_left = domain.schedule.due_at.is_some_and(|end| end.since(Timestamp::now()) > CHECK_TIMEOUT);
     if worker.stop.is_cancelled() || !time_left {
         // Releases the lease without moving the schedule, so that the check is due again at once.
         return worker.unchanged.note(&domain);
     }
-    let (own, batch) = (worker.clone(), batch.clone());
+    let own = worker.clone();
     worker.tasks.spawn(async move {
-        if let Err(cause) = check(&own, domain, &slot, &batch).await {
+        if let Err(cause) = check(&own, domain, &slot).await {
             tracing::warn!(%cause, trace = cause.trace(), "a check could not be stored; it returns when its lease ends");
         }
     });
 }
 
-async fn check(worker: &Worker, mut domain: Domain, slot: &Slot, batch: &Batch) -> Result<()> {
+async fn check(worker: &Worker, mut domain: Domain, slot: &Slot) -> Result<()> {
     let (app, began) = (&worker.app, Timestamp::now());
     metrics::check_started(began.since(domain.schedule.next_check_at.unwrap_or(began)));
     let is_full = schedule::needs_full_check(&domain, &app.config.domains, began)
-        || !worker.survey.is_unchanged(&domain, batch).await;
+        || !worker.survey.is_unchanged(&domain).await;
     metrics::checked(is_full);
     // Boxed, so that the common case carries no room for the rare one.
     if is_full
