@@ -66,7 +66,7 @@ pub async fn faults(db: Kind) {
 }
 
 pub async fn faults_with_own_certificates(db: Kind) {
-    audited(db, EdgeKind::OwnCertificates, 5000, Trouble::Faults { kills: 100 }).await;
+    audited(db, EdgeKind::OwnCertificates, 100_000, Trouble::Faults { kills: 1000 }).await;
 }
 
 pub async fn upgrade(db: Kind) {
@@ -86,11 +86,8 @@ async fn audited(db: Kind, edge: EdgeKind, operations: usize, trouble: Trouble) 
         run.faults
     );
     if edge == EdgeKind::OwnCertificates {
-        println!(
-            "{} visits, of which these failed: {:?}",
-            run.visitor.visits.get(),
-            run.visitor.failure_counts()
-        );
+        let (visits, failures) = (run.visitor.visits.get(), run.visitor.failure_counts());
+        println!("{visits} visits, of which these failed, {} of them while Caddy was down: {failures:?}", run.visitor.excused.get());
     }
     let (audit, took) = run.settle().await;
     println!(
@@ -98,6 +95,7 @@ async fn audited(db: Kind, edge: EdgeKind, operations: usize, trouble: Trouble) 
         audit.failed_jobs, audit.arrivals
     );
     assert_eq!(audit.violations, [""; 0]);
+    assert_eq!(run.visitor.failures.borrow().len(), run.visitor.excused.get(), "visits failed while Caddy was up");
     run.prove_the_audit().await;
     println!("no violations; the audit then caught all five planted faults");
 }

@@ -50,6 +50,10 @@ pub struct Visitor {
     connector: tokio_rustls::TlsConnector,
     pub visits: Cell<usize>,
     pub failures: RefCell<Vec<String>>,
+    /// Those of the failed visits that overlapped an outage of the edge.
+    pub excused: Cell<usize>,
+    /// Rises as each outage begins and as it ends, so it is odd during one.
+    outage_marks: Cell<usize>,
 }
 
 impl Visitor {
@@ -61,6 +65,8 @@ impl Visitor {
             connector: Arc::new(config).into(),
             visits: Cell::new(0),
             failures: RefCell::default(),
+            excused: Cell::new(0),
+            outage_marks: Cell::new(0),
         }
     }
 
@@ -86,7 +92,10 @@ impl Visitor {
     pub async fn throughout<T>(&self, names: &[String], gap: u64, work: impl Future<Output = T>) -> T {
         let visiting = async {
             for name in names.iter().cycle() {
+                let marks = self.outage_marks.get();
                 let failure = self.visit(name).await.err().map(|cause| format!("{name}: {cause}"));
+                let met_an_outage = marks % 2 == 1 || marks != self.outage_marks.get();
+                self.excused.update(|count| count + usize::from(failure.is_some() && met_an_outage));
                 self.failures.borrow_mut().extend(failure);
                 self.visits.update(|count| count + 1);
                 pause(gap).await;
@@ -96,6 +105,13 @@ impl Visitor {
             result = work => result,
             () = visiting => unreachable!("there is a name"),
         }
+    }
+
+    /// The edge itself is down for as long as `outage` takes.
+    pub async fn excusing(&self, outage: impl Future<Output = ()>) {
+        self.outage_marks.update(|marks| marks + 1);
+        outage.await;
+        self.outage_marks.update(|marks| marks + 1);
     }
 
     /// By cause.

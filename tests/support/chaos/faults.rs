@@ -11,6 +11,7 @@ use rustix::process::Signal;
 
 use super::super::ca_front::{CaFront, Mishap};
 use super::super::cloudflare::Fault;
+use super::super::old_host::Visitor;
 use super::super::process::Process;
 use super::super::{Settings, json, pause};
 use super::{Processes, Services};
@@ -21,8 +22,9 @@ const PAUSE_WORKER: &str = "worker paused past its lease";
 const CRASH_POSTGRES: &str = "PostgreSQL crashed";
 const KILL_SYNC: &str = "edge-sync killed";
 const CA_FAULTS: &str = "CA down, hangs or loses replies";
+const EDGE_DOWN: &str = "edge down, then empty";
 const OTHERS: [&str; 7] = [
-    "edge down, then empty",
+    EDGE_DOWN,
     "edge hangs or loses replies",
     "SMTP down",
     "SMTP hangs, then dies",
@@ -39,6 +41,7 @@ pub(super) async fn inflict(
     kills: usize,
     on: &mut Processes,
     services: &Services,
+    visitor: &Visitor,
     enough: &AtomicBool,
     callers_done: &AtomicBool,
 ) -> BTreeMap<&'static str, usize> {
@@ -69,6 +72,7 @@ pub(super) async fn inflict(
                 CRASH_POSTGRES => crash_postgres(on).await,
                 KILL_SYNC => on.restart_sync(),
                 CA_FAULTS => trouble_ca(services.ca.as_ref().unwrap()).await,
+                EDGE_DOWN => visitor.excusing(misbehave(fault, on, services)).await,
                 other => misbehave(other, on, services).await,
             }
             while on.stack.workers.len() < super::WORKERS {

@@ -33,8 +33,8 @@ const WORKERS: usize = 3;
 const ZONES: [&str; 3] = ["customer.test", "other.test", "third.test"];
 /// So short that certificates are renewed throughout.
 const CERTIFICATE_LIFETIME: Duration = Duration::from_mins(3);
-/// With our own certificates, it is live from the start, and is visited all the time.
-const STEADY: &str = "steady.customer.test";
+/// With our own certificates, each zone has a site of this name that is live from the start, and is visited all the time.
+const STEADY: &str = "steady";
 const CALLERS: usize = 6;
 /// Covers a lease, and the back-off after a run of failures.
 const SETTLE_TIMEOUT: Duration = Duration::from_mins(6);
@@ -119,6 +119,7 @@ impl Run {
                         kills,
                         &mut processes,
                         &services,
+                        &visitor,
                         &enough_faults,
                         &callers_done,
                     )
@@ -129,7 +130,7 @@ impl Run {
         };
         let both = futures::future::join(calling, troubling);
         let (promises, faults) = match services.ca {
-            Some(_) => visitor.throughout(&[STEADY.into()], 100, both).await,
+            Some(_) => visitor.throughout(&ZONES.map(|zone| format!("{STEADY}.{zone}")), 100, both).await,
             None => both.await,
         };
         Self { processes, services, promises, visitor, faults }
@@ -201,7 +202,8 @@ async fn set_up(plan: &Plan) -> (Processes, Services, Vec<Tenant>) {
     let mut processes = Processes { stack, caddy, sync: None, smtp, postgres };
     if ca.is_some() {
         processes.restart_sync();
-        tenants[0].add(STEADY).await.goes_live().await;
+        let go_live = async |(tenant, zone): (&Tenant, _)| tenant.add(&format!("{STEADY}.{zone}")).await.goes_live().await;
+        futures::future::join_all(tenants.iter().zip(ZONES).map(go_live)).await;
     }
     (processes, Services { dns, cloudflare, telegram, receiver, ca }, tenants)
 }
