@@ -20,6 +20,8 @@ const absent = (error) => (error.code === "ENOTFOUND" || error.code === "ENODATA
 
 export class Survey {
   queries = 0;
+  /** @type {Map<string, Promise<unknown>>} */
+  underWay = new Map();
   /** @type {import("node:tls").SecureContext | undefined} */
   trust;
 
@@ -41,6 +43,19 @@ export class Survey {
   }
 
   /**
+   * As in Tenantry, a question about the zone is not sent while the same one is under way.
+   * @param {Resolver} server
+   * @param {string} type
+   * @returns {Promise<unknown>}
+   */
+  askAboutZone(server, type) {
+    const key = `${this.servers.indexOf(server)} ${type}`;
+    const answer = this.underWay.get(key) ?? this.ask(server, ZONE, type).finally(() => this.underWay.delete(key));
+    this.underWay.set(key, answer);
+    return answer;
+  }
+
+  /**
    * @param {string} hostname
    * @param {number} turn
    */
@@ -52,15 +67,15 @@ export class Survey {
   /** @param {string} hostname */
   async full(hostname) {
     const [one, other] = this.servers;
-    const zone = await Promise.all([this.ask(this.resolver, ZONE, "NS"), this.ask(other, ZONE, "NS")]);
+    const zone = await Promise.all([this.askAboutZone(this.resolver, "NS"), this.askAboutZone(other, "NS")]);
     const located = /** @type {string[]} */ (await this.ask(one, hostname, "A"));
     const rest = await Promise.all([
-      ...this.servers.flatMap((server, turn) => [this.quick(hostname, turn), this.ask(server, ZONE, "NS")]),
+      ...this.servers.flatMap((server, turn) => [this.quick(hostname, turn), this.askAboutZone(server, "NS")]),
       located.length > 0 && this.ask(other, `x${Math.random().toString(16).slice(2, 10)}.${ZONE}`, "A"),
       this.ask(one, `${hostname}.${ZONE}`, "A"),
       this.ask(other, hostname, "CAA"),
-      this.ask(one, ZONE, "CAA"),
-      this.ask(this.resolver, ZONE, "SOA"),
+      this.askAboutZone(one, "CAA"),
+      this.askAboutZone(this.resolver, "SOA"),
     ]);
     return [zone, located, rest];
   }

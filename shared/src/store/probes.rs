@@ -15,7 +15,7 @@ use crate::{Result, Timestamp};
 pub const BATCH: usize = 250;
 /// A probe that finds no room is put off by its wait so far divided by this, so a long backlog is not read
 /// over and over.
-const WAIT_PER_POSTPONEMENT: i64 = 4;
+const WAIT_PER_POSTPONEMENT: i64 = 8;
 const LONGEST_POSTPONEMENT: Duration = Duration::from_mins(1);
 const LEASES: Leases = Leases { table: "domain_probes", also_sets: ", rerun = FALSE" };
 

@@ -7,6 +7,7 @@ mod full_check;
 mod preflight;
 mod quick_check;
 mod resolver;
+mod singleflight;
 mod surroundings;
 mod udp;
 mod wire;

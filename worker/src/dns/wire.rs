@@ -17,6 +17,7 @@ use tenantry_shared::metrics;
 use tokio::sync::Semaphore;
 
 use super::fqdn;
+use super::singleflight::Singleflight;
 use super::udp::Sockets;
 
 /// Long enough for a few resends across the world, short enough that a fallback fits in a request's wait.
@@ -36,7 +37,7 @@ pub enum Lane {
     Fallback,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Style {
     /// To a zone's own server.
     Direct,
@@ -64,15 +65,37 @@ pub struct Wire {
     per_server: usize,
     servers: Mutex<HashMap<SocketAddr, Arc<Server>>>,
     sockets: Sockets,
+    /// The full checks of names in one zone ask much the same about the zone itself.
+    routine: Singleflight<(SocketAddr, String, RecordType, Style), Result<Message, String>>,
 }
 
 impl Wire {
     pub fn new(per_server: usize) -> Self {
-        Self { per_server, servers: Mutex::default(), sockets: Sockets::default() }
+        Self {
+            per_server,
+            servers: Mutex::default(),
+            sockets: Sockets::default(),
+            routine: Singleflight::default(),
+        }
     }
 
     /// The error continues a sentence about the server.
     pub async fn ask(
+        &self,
+        to: SocketAddr,
+        name: &str,
+        kind: RecordType,
+        style: Style,
+        lane: Lane,
+    ) -> Result<Message, String> {
+        let send = || self.send(to, name, kind, style, lane);
+        if lane != Lane::Routine || style == Style::Quick {
+            return send().await;
+        }
+        Box::pin(self.routine.run((to, name.to_owned(), kind, style), send)).await
+    }
+
+    async fn send(
         &self,
         to: SocketAddr,
         name: &str,

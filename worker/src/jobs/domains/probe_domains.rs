@@ -18,7 +18,7 @@ use crate::Worker;
 
 /// How long a message waits for room, and how much longer for each of its probes.
 const PATIENCE: Duration = Duration::from_millis(100);
-const PATIENCE_PER_PROBE: Duration = Duration::from_millis(4);
+const PATIENCE_PER_PROBE: Duration = Duration::from_millis(8);
 /// Seconds by which the probes that found no room are put off, at least.
 const POSTPONEMENT: std::ops::Range<f64> = 0.2..1.0;
 /// A probe is repeated no sooner than this for each probe of its message. So a lone name is tried several
