@@ -36,7 +36,7 @@ struct State {
     limits: http::limits::Limits,
     polls: http::polls::Polls,
     issuer_keys: extract::issuer_keys::KeyCache,
-    access_cache: extract::scope::AccessCache,
+    access_cache: extract::polling::AccessCache,
     traefik: operations::feed::TraefikCache,
     stop: CancellationToken,
 }
@@ -54,7 +54,7 @@ pub async fn run(app: App, listener: TcpListener, stop: CancellationToken) -> Re
     let api = Api(Arc::new(State {
         feeds: http::feeds::Feeds::new(&app),
         edge_changes: http::edge_changes::EdgeChanges::default(),
-        access_cache: extract::scope::AccessCache::default(),
+        access_cache: extract::polling::AccessCache::default(),
         polls: http::polls::Polls::default(),
         limits: http::limits::Limits::new(&app.config)?,
         issuer_keys: extract::issuer_keys::KeyCache::new(&app.config)?,

@@ -9,6 +9,7 @@ mod ids;
 pub mod issuer_keys;
 mod jwt;
 pub mod loose;
+pub mod polling;
 pub mod query;
 pub mod scope;
 
@@ -16,5 +17,6 @@ pub use auth::{Admin, Auth, Person};
 pub use body::Body;
 pub use client::{ClientIp, Insider};
 pub use ids::Ids;
+pub use polling::Polling;
 pub use query::Query;
-pub use scope::{Polling, Scope};
+pub use scope::Scope;

@@ -1,9 +1,5 @@
 //! The tenant that a path names, and what the caller may do in it.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
-
 use axum::extract::{FromRequestParts, MatchedPath};
 use axum::http::request::Parts;
 use tenantry_shared::model::TenantId;
@@ -11,18 +7,11 @@ use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::model::user::Caller;
 use tenantry_shared::rules::access::{Action, TenantAccess};
 use tenantry_shared::{Result, cases};
-use tokio::sync::OnceCell;
 
 use super::Ids;
-use super::auth::{bearer, identify, is_session};
+use super::auth::{bearer, identify};
 use crate::error::ApiError;
-use crate::http::polls;
 use crate::{Api, Reply};
-
-/// How long a status read may rely on an earlier one's access check. A change made through this
-/// process takes effect at once, and one made through another within this time.
-const TRUSTED_FOR: Duration = Duration::from_millis(500);
-const MAX_REMEMBERED: usize = 2_000;
 
 /// Holding one means that the caller may at least read the tenant.
 pub struct Scope {
@@ -36,20 +25,6 @@ impl Scope {
     pub async fn of(api: &Api, token: &str, tenant: Result<TenantId>) -> Result<Self> {
         let caller = identify(api, token).await?;
         let (tenant, access) = cases::tenants::access_of(&api.app, &caller, tenant?).await?;
-        Self::new(token, caller, tenant, access)
-    }
-
-    /// As [`Self::of`]. A login's check shares its statement with those that arrive with it.
-    async fn coalesced(api: &Api, token: &str, token_hash: String, tenant: TenantId) -> Result<Self> {
-        if is_session(token)
-            && let Some((caller, tenant, access)) = polls::session(api, token_hash, tenant).await?
-        {
-            return Self::new(token, caller, tenant, access);
-        }
-        Box::pin(Self::of(api, token, Ok(tenant))).await
-    }
-
-    fn new(token: &str, caller: Caller, tenant: Tenant, access: TenantAccess) -> Result<Self> {
         access.require(Action::Read)?;
         Ok(Self { token: token.to_owned(), caller, tenant, access })
     }
@@ -65,58 +40,6 @@ impl FromRequestParts<Api> for Scope {
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
         let (ids, token) = (Ids::of(parts).await, bearer(&parts.headers)?);
         Ok(Self::of(api, token, ids.tenant(api).await).await.map_err(|error| ids.conceal(error))?)
-    }
-}
-
-/// A [`Scope`] for the status reads that dashboards repeat.
-pub struct Polling(pub Arc<Scope>);
-
-impl FromRequestParts<Api> for Polling {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
-        let (ids, token) = (Ids::of(parts).await, bearer(&parts.headers)?);
-        let scope = match ids.tenant(api).await {
-            Ok(tenant) => api.access_cache.get(api, token, tenant, Instant::now() - TRUSTED_FOR).await,
-            unknown => Scope::of(api, token, unknown).await.map(Arc::new),
-        };
-        Ok(Self(scope.map_err(|error| ids.conceal(error))?))
-    }
-}
-
-type Check = Arc<(Instant, OnceCell<Arc<Scope>>)>;
-
-/// Recent access checks that succeeded.
-#[derive(Default)]
-pub struct AccessCache(Mutex<HashMap<(String, TenantId), Check>>);
-
-impl AccessCache {
-    /// A check that began no earlier than `as_of`.
-    pub async fn get(&self, api: &Api, token: &str, tenant: TenantId, as_of: Instant) -> Result<Arc<Scope>> {
-        let hash = tenantry_shared::secrets::hash_token(token);
-        let check = {
-            let mut checks = self.0.lock().expect("not poisoned");
-            if checks.len() >= MAX_REMEMBERED {
-                checks.clear();
-            }
-            let new = || Arc::new((Instant::now(), OnceCell::new()));
-            let check = checks.entry((hash.clone(), tenant)).or_insert_with(new);
-            if check.0 < as_of {
-                *check = new();
-            }
-            check.clone()
-        };
-        check
-            .1
-            .get_or_try_init(|| async {
-                Box::pin(Scope::coalesced(api, token, hash, tenant)).await.map(Arc::new)
-            })
-            .await
-            .cloned()
-    }
-
-    pub fn forget(&self) {
-        self.0.lock().expect("not poisoned").clear();
     }
 }
 

@@ -1,9 +1,9 @@
 //! The two reads behind a dashboard's poll: its caller's access, and the domain. Each is coalesced with others.
 
-use tenantry_shared::cases::tenants::SessionAccess;
 use tenantry_shared::model::domain::Domain;
 use tenantry_shared::model::{DomainId, TenantId};
-use tenantry_shared::{App, Result, cases, store};
+use tenantry_shared::rules::access::TenantAccess;
+use tenantry_shared::{App, Result, Timestamp, cases, store};
 
 use super::coalesce::Coalescer;
 use crate::Api;
@@ -11,7 +11,7 @@ use crate::Api;
 #[derive(Default)]
 pub struct Polls {
     domains: Coalescer<DomainId, Domain>,
-    sessions: Coalescer<(String, TenantId), SessionAccess>,
+    sessions: Coalescer<(String, TenantId), TenantAccess>,
 }
 
 /// The same result as [`cases::domains::get`].
@@ -27,8 +27,9 @@ pub async fn domain(api: &Api, tenant: TenantId, id: DomainId) -> Result<Domain>
 }
 
 /// `None` does not mean that there is no such session.
-pub async fn session(api: &Api, token_hash: String, tenant: TenantId) -> Result<Option<SessionAccess>> {
-    let read_all =
-        |app: App, asked: Vec<_>| async move { cases::tenants::access_of_sessions(&app, &asked).await };
+pub async fn session(api: &Api, token_hash: String, tenant: TenantId) -> Result<Option<TenantAccess>> {
+    let read_all = |app: App, asked: Vec<_>| async move {
+        store::members::access_of_sessions(&mut app.db.conn(), &asked, Timestamp::now()).await
+    };
     api.polls.sessions.get(&api.app, (token_hash, tenant), read_all).await
 }

@@ -10,6 +10,7 @@ use axum::response::{IntoResponse, Response};
 use futures::StreamExt;
 use tenantry_shared::model::TenantId;
 use tenantry_shared::model::event::EventView;
+use tenantry_shared::rules::access::TenantAccess;
 use tenantry_shared::store::events;
 use tenantry_shared::{Error, OrInternal, Result};
 use tokio::sync::{OwnedSemaphorePermit, watch};
@@ -100,13 +101,13 @@ impl Reader {
         let batch = self.feed.read(&self.api.app, self.after).await?;
         let Some(last) = batch.events.last() else { return Ok(String::new()) };
         // Checked after the read, so nothing that happened since access ended is ever sent.
-        let scope = self.check_access(batch.read_at).await?;
+        let access = self.check_access(batch.read_at).await?;
         self.after = last.seq;
         if batch.events.len() == BATCH {
             self.changes.mark_changed();
         }
         let frame = |event| {
-            let view = EventView::of(&scope.access.view(event));
+            let view = EventView::of(&access.view(event));
             let data = serde_json::to_string(&view).or_internal()?;
             let name = if self.framing == Framing::Named { &view.kind.0 } else { "message" };
             Ok(format!("id: {}\nevent: {name}\ndata: {data}\n\n", view.seq))
@@ -114,7 +115,7 @@ impl Reader {
         batch.events.iter().map(frame).collect()
     }
 
-    async fn check_access(&self, as_of: Instant) -> Result<Arc<Scope>> {
+    async fn check_access(&self, as_of: Instant) -> Result<TenantAccess> {
         self.api.access_cache.get(&self.api, &self.token, self.tenant, as_of).await
     }
 }

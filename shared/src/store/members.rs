@@ -5,6 +5,7 @@ use crate::model::member::{Grant, Member, Membership, Role};
 use crate::model::tenant::Tenant;
 use crate::model::user::User;
 use crate::model::{MembershipId, Page, TenantId, UserId};
+use crate::rules::access::TenantAccess;
 use crate::{Result, Timestamp};
 
 pub use crate::deprecated::members::*;
@@ -80,19 +81,13 @@ pub async fn access_of(
     Ok(rows.into_iter().next().map(|(tenant, _)| (tenant, roles)))
 }
 
-pub struct SessionRoles {
-    pub token_hash: String,
-    pub user: User,
-    pub tenant: Tenant,
-    pub roles: Vec<Role>,
-}
-
 /// [`super::users::by_session`] and [`access_of`] in one, for many pairs of a token's hash and a tenant.
+/// Those without a working session, or without a tenant, are left out.
 pub async fn access_of_sessions(
     c: &mut Conn,
     asked: &[(String, TenantId)],
     now: Timestamp,
-) -> Result<Vec<SessionRoles>> {
+) -> Result<Vec<((String, TenantId), TenantAccess)>> {
     let (hashes, tenants): (Vec<&String>, Vec<&TenantId>) =
         asked.iter().map(|(hash, tenant)| (hash, tenant)).unzip();
     // PostgreSQL expects few rows of an array, and so stays on the indexes.
@@ -102,19 +97,18 @@ pub async fn access_of_sessions(
          AS asked (hash, tenant)",
     );
     let sql = format!(
-        "SELECT token_hash, {}, (
+        "SELECT token_hash, tenants.id, is_admin, (
              SELECT {}(role, ' ') FROM memberships JOIN role_grants ON membership_id = memberships.id
              WHERE memberships.user_id = users.id AND tenant_id = tenants.id AND memberships.active)
          FROM {pairs} CROSS JOIN sessions JOIN users ON users.id = sessions.user_id JOIN tenants ON tenants.id = tenant
          WHERE token_hash = hash AND expires_at > $3 AND users.active",
-        <(User, Tenant)>::columns(),
         c.dialect("group_concat", "string_agg")
     );
-    let rows: Vec<(String, User, Tenant, Option<String>)> =
+    let rows: Vec<(String, TenantId, bool, Option<String>)> =
         c.all(&sql, &[&super::to_json(&hashes), &super::to_json(&tenants), &now]).await?;
-    let found = |(token_hash, user, tenant, roles): (_, _, _, Option<String>)| {
+    let found = |(token_hash, tenant, platform_admin, roles): (_, _, _, Option<String>)| {
         let roles = roles.unwrap_or_default().split(' ').filter_map(|role| role.parse().ok()).collect();
-        SessionRoles { token_hash, user, tenant, roles }
+        ((token_hash, tenant), TenantAccess { platform_admin, roles })
     };
     Ok(rows.into_iter().map(found).collect())
 }

@@ -196,11 +196,11 @@ async fn change(
 )]
 async fn list(
     State(api): State<Api>,
-    Polling(scope): Polling,
+    Polling(tenant): Polling,
     query: Query<Paging>,
 ) -> Reply<(AskAgain, Data<Vec<DomainRecord>>)> {
     let page = query.parse()?.page(Paging::MAX)?;
-    let (mut found, total) = store::domains::page(&mut api.app.db.conn(), scope.tenant.id, page).await?;
+    let (mut found, total) = store::domains::page(&mut api.app.db.conn(), tenant, page).await?;
     domains::watch(&api.app, &mut found).await?;
     let records = found.iter().map(|domain| record(&api, domain)).collect();
     Ok((ask_again_about(&found), Data::ok(records).with(Meta { total: Some(total), ..Meta::default() })))
@@ -215,11 +215,11 @@ async fn list(
 )]
 async fn get(
     State(api): State<Api>,
-    Polling(scope): Polling,
+    Polling(tenant): Polling,
     ids: Ids,
 ) -> Reply<(AskAgain, Data<DomainRecord>)> {
     let id = ids.get("domainId", Reason::DomainNotFound)?;
-    let mut domain = polls::domain(&api, scope.tenant.id, id).await?;
+    let mut domain = polls::domain(&api, tenant, id).await?;
     domains::watch(&api.app, std::slice::from_mut(&mut domain)).await?;
     Ok((ask_again_about([&domain]), Data::ok(record(&api, &domain))))
 }

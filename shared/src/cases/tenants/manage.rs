@@ -50,22 +50,6 @@ pub async fn access_of(app: &App, caller: &Caller, id: TenantId) -> Result<(Tena
     Ok((tenant, TenantAccess { platform_admin: caller.is_admin(), roles }))
 }
 
-pub type SessionAccess = (Caller, Tenant, TenantAccess);
-
-/// As [`access_of`], for many logins at once, each given by its token's hash. Those that fail are left out.
-pub async fn access_of_sessions(
-    app: &App,
-    asked: &[(String, TenantId)],
-) -> Result<Vec<((String, TenantId), SessionAccess)>> {
-    let found = store::members::access_of_sessions(&mut app.db.conn(), asked, Timestamp::now()).await?;
-    let judge = |store::members::SessionRoles { token_hash, user, tenant, roles }| {
-        let caller = Caller::Person(user);
-        let access = TenantAccess { platform_admin: caller.is_admin(), roles };
-        ((token_hash, tenant.id), (caller, tenant, access))
-    };
-    Ok(found.into_iter().map(judge).collect())
-}
-
 pub async fn create(app: &App, tenant: Tenant, owner: Option<UserId>) -> Result<Tenant> {
     let mut tx = app.db.begin().await?;
     let tenant = insert(app, &mut tx, tenant, owner).await?;
