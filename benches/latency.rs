@@ -150,12 +150,16 @@ pub async fn pickup(db: Kind) {
 /// Claims of all ages, each with its page open, on nameservers that are 50 ms away.
 pub async fn open_page(db: Kind) {
     const PAGES: usize = 300;
+    const PUBLISHED: usize = 60;
     let dns = Dns::start().await;
     let slow = SlowDns::before(&dns).await;
     let mut stack = Stack::api_only(db, dns.settings().and(slow.settings())).await;
     let tenants = seed::tenants(&stack, PAGES).await;
-    let ids =
-        seed::pending_among(&stack, &seed::ids_of(&tenants), dns::CUSTOMER, PAGES, Timing::Spread).await;
+    // Each new record makes all the claims in its zone take a full check. The rest are in a zone that stays as it is.
+    let (owners, mut ids) = (seed::ids_of(&tenants), Vec::new());
+    for (owners, zone) in [(&owners[..PUBLISHED], dns::CUSTOMER), (&owners[PUBLISHED..], "other.test")] {
+        ids.extend(seed::pending_among(&stack, owners, zone, owners.len(), Timing::Spread).await);
+    }
     // Or the oldest would reach their deadline.
     stack.sql("UPDATE domains SET deadline_at = deadline_at + 3600000").await;
     stack.start_worker(&[]).await;
@@ -174,10 +178,10 @@ pub async fn open_page(db: Kind) {
     let publishing = async {
         pause(10_000).await;
         let mut waits = Samples::default();
-        for n in (0..PAGES).step_by(5) {
+        for (n, id) in ids.iter().enumerate().take(PUBLISHED).rev() {
             pause(rand::random_range(500..1500)).await;
             dns.point(&format!("n{n}")).await;
-            let active = format!("domains WHERE id = '{}' AND status = 'active'", ids[n]);
+            let active = format!("domains WHERE id = '{id}' AND status = 'active'");
             waits.add(time_until(async || stack.count(&active).await == 1).await);
         }
         waits

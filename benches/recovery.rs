@@ -87,7 +87,10 @@ async fn audited(db: Kind, edge: EdgeKind, operations: usize, trouble: Trouble) 
     );
     if edge == EdgeKind::OwnCertificates {
         let (visits, failures) = (run.visitor.visits.get(), run.visitor.failure_counts());
-        println!("{visits} visits, of which these failed, {} of them while Caddy was down: {failures:?}", run.visitor.excused.get());
+        println!(
+            "{visits} visits, of which these failed, {} of them while Caddy was down: {failures:?}",
+            run.visitor.excused.get()
+        );
     }
     let (audit, took) = run.settle().await;
     println!(
@@ -95,7 +98,11 @@ async fn audited(db: Kind, edge: EdgeKind, operations: usize, trouble: Trouble) 
         audit.failed_jobs, audit.arrivals
     );
     assert_eq!(audit.violations, [""; 0]);
-    assert_eq!(run.visitor.failures.borrow().len(), run.visitor.excused.get(), "visits failed while Caddy was up");
+    assert_eq!(
+        run.visitor.failures.borrow().len(),
+        run.visitor.excused.get(),
+        "visits failed while Caddy was up"
+    );
     run.prove_the_audit().await;
     println!("no violations; the audit then caught all five planted faults");
 }
