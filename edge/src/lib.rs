@@ -3,7 +3,9 @@
 pub mod caddyfile;
 mod client;
 mod error;
-mod folder;
+/// For the fuzzer.
+#[doc(hidden)]
+pub mod folder;
 mod follower;
 pub mod sync;
 pub mod traefik;

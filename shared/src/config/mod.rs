@@ -4,7 +4,9 @@ mod acme;
 mod connect;
 mod domains;
 mod edge;
-mod env_file;
+/// For the fuzzer.
+#[doc(hidden)]
+pub mod env_file;
 mod keys;
 mod reader;
 mod services;

@@ -202,7 +202,9 @@ async fn set_up(plan: &Plan) -> (Processes, Services, Vec<Tenant>) {
     let mut processes = Processes { stack, caddy, sync: None, smtp, postgres };
     if ca.is_some() {
         processes.restart_sync();
-        let go_live = async |(tenant, zone): (&Tenant, _)| tenant.add(&format!("{STEADY}.{zone}")).await.goes_live().await;
+        let go_live = async |(tenant, zone): (&Tenant, _)| {
+            tenant.add(&format!("{STEADY}.{zone}")).await.goes_live().await
+        };
         futures::future::join_all(tenants.iter().zip(ZONES).map(go_live)).await;
     }
     (processes, Services { dns, cloudflare, telegram, receiver, ca }, tenants)
