@@ -77,7 +77,8 @@ impl Authority {
         let mut params = CertificateParams::new(names).unwrap();
         params.not_before = (std::time::SystemTime::now() - DAY * age).into();
         params.not_after = params.not_before + DAY * 90;
-        let key = KeyPair::generate().unwrap();
+        // As on most sites. The issuer's key is P-384, as Let's Encrypt's are.
+        let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
         Leaf { certificate: params.signed_by(&key, &self.issuer).unwrap(), key }
     }
 

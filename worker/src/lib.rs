@@ -25,7 +25,7 @@ use tokio::sync::{Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::jobs::domains::{probe_domains, reports, slots, unchanged};
+use crate::jobs::domains::{probe_domains, reports, retry_pacing, slots, unchanged};
 use crate::queue::{runner, scheduler};
 use crate::retry::DATABASE_BACKOFF;
 
@@ -43,6 +43,7 @@ struct Worker {
     telegram: telegram::Telegram,
     check_slots: Arc<slots::Slots>,
     probe_slots: Arc<slots::Slots>,
+    probe_retries: retry_pacing::RetryPacing,
     unchanged: unchanged::Unchanged,
     reports: mpsc::UnboundedSender<reports::Waiting>,
     routine: RoutineWrites,
@@ -62,6 +63,7 @@ pub async fn run(app: App, queues: &[Queue], stop: CancellationToken) -> Result<
         http,
         check_slots: Arc::default(),
         probe_slots: Arc::new(probe_domains::slots(&app.config)),
+        probe_retries: retry_pacing::RetryPacing::default(),
         reports,
         smtp: mail::Smtp::new(&app.config, &survey.trust)?,
         telegram: telegram::Telegram::new(&app, &survey.trust)?,

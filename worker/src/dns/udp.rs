@@ -1,5 +1,5 @@
 //! One exchange over UDP, for quick checks. They reuse sockets, because opening one costs as much as the
-//! query: docs/performance.md has the figure. Every other question goes through hickory's client.
+//! query. Every other question goes through hickory's client.
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};

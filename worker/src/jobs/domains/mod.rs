@@ -6,6 +6,7 @@ pub mod confirm_edges;
 pub mod discover_provider;
 pub mod probe_domains;
 pub mod reports;
+pub mod retry_pacing;
 pub mod slots;
 pub mod unchanged;
 pub mod verify_domain;

@@ -21,9 +21,6 @@ const PATIENCE: Duration = Duration::from_millis(100);
 const PATIENCE_PER_PROBE: Duration = Duration::from_millis(8);
 /// Seconds by which the probes that found no room are put off, at least.
 const POSTPONEMENT: std::ops::Range<f64> = 0.2..1.0;
-/// A probe is repeated no sooner than this for each probe of its message. So a lone name is tried several
-/// times a second, and thousands at once every few seconds.
-const GAP_PER_PROBE: Duration = Duration::from_millis(20);
 
 /// Where the edge orders certificates itself, a tenant gets few probes at a time, since each may start an order.
 pub fn slots(config: &Config) -> Slots {
@@ -46,7 +43,7 @@ pub async fn run(worker: &Arc<Worker>, ids: &[DomainId], lease: i64) -> Result<(
     let start = |leased: Leased, slot| {
         let (own, request) = (worker.clone(), leased.domain.request_id.clone());
         worker.tasks.spawn(trace::with_id(request, async move {
-            let outcome = Box::pin(probe(&own, leased, slot, lease, GAP_PER_PROBE * count)).await.unwrap_or_else(|cause| {
+            let outcome = Box::pin(probe(&own, leased, slot, lease, count)).await.unwrap_or_else(|cause| {
                 tracing::warn!(%cause, trace = cause.trace(), "a probe did not end; it returns when its lease does");
                 Outcome::retry(cause)
             });
@@ -68,7 +65,7 @@ async fn probe(
     leased: Leased,
     slot: Slot,
     lease: i64,
-    shortest_gap: Duration,
+    probes_in_message: u32,
 ) -> Result<Outcome> {
     let Leased { domain, ready_at, tenant_is_stopped } = leased;
     metrics::job_started(&Queue::Tls.to_string(), Timestamp::now().since(ready_at));
@@ -79,14 +76,14 @@ async fn probe(
             tokio::time::timeout(ATTEMPT_TIMEOUT, shaking).await.context("the probe took too long")??;
     }
     drop(slot);
-    let outcome = match &handshake {
-        Some(Handshake::Certificate(good)) if good.rejected.is_none() => Outcome::Done,
-        Some(_) => Outcome::Wait(shortest_gap),
-        None => Outcome::Done,
-    };
+    let has_failed =
+        |handshake: &Handshake| !matches!(handshake, Handshake::Certificate(one) if one.rejected.is_none());
+    let book = |_| worker.probe_retries.book(domain.tenant_id, probes_in_message, Timestamp::now());
+    let gap = handshake.as_ref().filter(|handshake| has_failed(handshake)).map(book);
+    let shortest_gap = gap.unwrap_or_default();
     let report = Report { read: domain, found: Found::Tls(Probe { lease, handshake, shortest_gap }) };
     if let Some(report) = reports::store(worker, report).await {
         reports::store_alone(worker, &report, &worker.probe_slots.take(report.read.tenant_id).await).await?;
     }
-    Ok(outcome)
+    Ok(gap.map_or(Outcome::Done, Outcome::Wait))
 }
