@@ -20,17 +20,19 @@ async fn claims_that_go_live_together_each_get_their_events_and_mail(db: Kind) {
     let (dns, ca) = (Dns::start().await, Authority::new());
     let stack = Stack::start(db, dns.settings().with("EXTRA_CA_FILE", ca.root_file().display())).await;
     let (running, stopped) = (stack.tenant("shop").await, stack.tenant("stopped").await);
-    let claims = join_all((0..CLAIMS).map(async |n| running.add(&format!("n{n}.customer.test")).await)).await;
+    for n in 0..CLAIMS {
+        running.add(&format!("n{n}.customer.test")).await;
+    }
     let (absent, barred) = (running.add("absent.customer.test").await, stopped.add("shop.other.test").await);
     stack.set_status(&stopped, "suspend").await;
     dns.publish_in("other.test", &format!("shop CNAME {EDGE}.")).await;
     dns.publish(&String::from_iter((0..CLAIMS).map(|n| format!("n{n} CNAME {EDGE}.\n")))).await;
-    join_all(claims.iter().map(|claim| claim.becomes("active"))).await;
+    until(async || stack.count("domains WHERE status = 'active'").await, |active| *active == CLAIMS).await;
     assert_eq!(stack.count("domain_probes").await, CLAIMS);
 
     let server = TlsServer::start(dns.block.at(EDGE_HOST, TLS_PORT)).await;
     server.present(Some(ca.issue("*.customer.test", 1)));
-    join_all(claims.iter().map(|claim| claim.goes_live())).await;
+    until(async || stack.count("domains WHERE tls_status = 'issued'").await, |live| *live == CLAIMS).await;
     for event in ["domain.active", "domain.live"] {
         assert_eq!(stack.count(&format!("events WHERE kind = '{event}'")).await, CLAIMS);
     }

@@ -1,13 +1,19 @@
-//! The stated limits hold, with the API's memory capped.
+//! The stated limits hold, with the process's memory capped.
 
 use rustix::process::{Pid, Resource, Rlimit};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+use crate::support::certificates::TlsServer;
 use crate::support::stream::Stream;
 use crate::support::*;
 
 const MEMORY_CAP: u64 = 200 * 1024 * 1024;
+
+fn cap_memory(process: &process::Process) {
+    let (id, cap) = (Pid::from_raw(process.id().cast_signed()), Some(MEMORY_CAP));
+    rustix::process::prlimit(id, Resource::Data, Rlimit { current: cap, maximum: cap }).unwrap();
+}
 
 /// Sends `bytes`, then nothing more, and returns whatever comes back before the server hangs up.
 async fn stall(stack: &Stack, bytes: &[u8]) -> String {
@@ -28,13 +34,7 @@ async fn slow_large_deep_and_many_requests_leave_the_api_standing() {
     // The cap counts threads' stacks, so their number must not depend on the machine.
     stack.settings.0.insert("TOKIO_WORKER_THREADS".into(), "2".into());
     stack.start_api().await;
-    let api = Pid::from_raw(stack.api.as_ref().unwrap().id().cast_signed());
-    rustix::process::prlimit(
-        api,
-        Resource::Data,
-        Rlimit { current: Some(MEMORY_CAP), maximum: Some(MEMORY_CAP) },
-    )
-    .unwrap();
+    cap_memory(stack.api.as_ref().unwrap());
     let tenant = stack.tenant("shop").await;
     let events = tenant.at("events");
     let _streams = futures::future::join_all((0..200).map(|_| Stream::open(&tenant.owner, &events))).await;
@@ -68,4 +68,35 @@ async fn slow_large_deep_and_many_requests_leave_the_api_standing() {
     assert!(futures::future::join_all(guesses).await.iter().all(|reply| [401, 503].contains(&reply.status)));
     stack.anyone.raw("POST", "/api/auth/login", wide).await.says("more than 10000 values").is(413);
     assert!(stack.api.unwrap().is_running());
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs the programs that scripts/test installs"]
+async fn a_flood_of_probes_that_hang_gets_its_share_and_none_is_lost() {
+    const FLOOD: usize = 2000;
+    let dns = Dns::start().await;
+    dns.publish_in("other.test", &format!("* CNAME {}.", dns::EDGE)).await;
+    let silent = TlsServer::start(dns.block.at(dns::EDGE_HOST, dns::TLS_PORT)).await;
+    let settings = dns.settings().with("EDGE", "caddy-on-demand").with("EDGE_TOKEN", caddy::EDGE_TOKEN);
+    let mut stack = Stack::api_only(Kind::Sqlite, settings.with("WORKER_CONCURRENCY", 4)).await;
+    let flood = stack.seed_live(&stack.tenant("flood").await, "other.test", FLOOD).await;
+    stack.settings.0.insert("TOKIO_WORKER_THREADS".into(), "2".into());
+    stack.start_worker(&[]).await;
+    cap_memory(&stack.workers[0]);
+    let (mut tx, began) = (stack.app.db.begin().await.unwrap(), std::time::Instant::now());
+    flood.iter().for_each(|domain| tx.probe(*domain));
+    tx.commit().await.unwrap();
+    let connections = async || *silent.connections.lock().unwrap();
+    until(connections, |open| *open >= 4).await;
+
+    dns.point("shop").await;
+    let claim = stack.tenant("shop").await.add("shop.customer.test").await;
+    claim.becomes("active").await;
+    let probed =
+        format!("domains WHERE id = '{}' AND tls LIKE '%\"checked_at\":\"%'", text(&claim.added["id"]));
+    until(async || stack.count(&probed).await, |probed| *probed == 1).await;
+    // Each handshake hangs for ten seconds, four of the flood's at a time.
+    assert!(connections().await <= 5 * (1 + began.elapsed().as_secs() as usize / 10));
+    assert_eq!(stack.count("domain_probes").await, FLOOD + 1);
 }
