@@ -100,8 +100,9 @@ impl Installation {
             peak_memory(&stack.workers[0]),
             (machine_cpu() - busy) / seconds,
         );
+        let costs = if self.db == Kind::Postgres { costs(stack).await } else { Costs::new() };
         assert_eq!(stack.count("domain_problems WHERE domain_status = 'active'").await, 0);
-        if self.db == Kind::Postgres { costs(stack).await } else { Costs::new() }
+        costs
     }
 
     /// With nothing due, and the daily pass over the index of problems behind it.
