@@ -58,13 +58,17 @@ export class Survey {
   /**
    * @param {string} hostname
    * @param {number} turn
+   * @returns {Promise<unknown>}
    */
   quick(hostname, turn) {
     const server = this.servers[turn % this.servers.length];
     return Promise.all([this.ask(server, hostname, "A"), this.ask(server, `_tenantry-verification.${hostname}`, "TXT")]);
   }
 
-  /** @param {string} hostname */
+  /**
+   * @param {string} hostname
+   * @returns {Promise<unknown>}
+   */
   async full(hostname) {
     const [one, other] = this.servers;
     const zone = await Promise.all([this.askAboutZone(this.resolver, "NS"), this.askAboutZone(other, "NS")]);

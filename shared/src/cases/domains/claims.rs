@@ -58,7 +58,7 @@ async fn write(app: &App, tx: &mut Conn, changes: &mut [Change<'_>]) -> Result<(
         let after: &Domain = after;
         let (old, new) = (before.problems(), after.problems());
         let codes_differ = old.iter().map(Problem::word).ne(new.iter().map(Problem::word));
-        if codes_differ || before.status != after.status {
+        if problem_index::differs(before, after) {
             reindexed.push(after);
         }
         let is_diagnosed = events.is_empty() && (codes_differ || before.tls_status != after.tls_status);
