@@ -47,7 +47,8 @@ async fn drain(db: Kind, dns: &Dns, count: usize, workers: usize, settings: Sett
     let seconds = began.elapsed().as_secs_f64();
     let (rate, cores) = (count as f64 / seconds, (machine_cpu() - busy) / seconds);
     assert_eq!(stack.count("domain_checks WHERE last_checked_at IS NOT NULL").await, count);
-    assert_eq!(stack.count("domain_checks WHERE last_deep_at = last_checked_at").await, count / 10);
+    // A quick check that gets no answer becomes a full one, which shows in the number of queries.
+    assert!(stack.count("domain_checks WHERE last_deep_at = last_checked_at").await >= count / 10);
     let scrapes = futures::future::join_all(metrics.iter().map(|address| Scrape::of(address))).await;
     let total = |of: fn(&Scrape) -> f64| scrapes.iter().map(of).sum::<f64>();
     Drained {
