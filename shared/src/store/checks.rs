@@ -13,18 +13,21 @@ use crate::{Result, Timestamp};
 
 /// Bounds what one call of [`newly_due`] reads.
 const MAX_NEWLY_DUE: i64 = 5000;
-const LEASES: Leases = Leases { table: "domain_checks", also_sets: "" };
+const LEASES: Leases = Leases {
+    table: "domain_checks",
+    also_sets: "",
+    queue: Queue::Dns,
+    message: |domains, lease| QueueMessage::Checks { domains, lease },
+};
 
 /// Leases up to `limit` due domains, the longest due first, and enqueues them as one message. Returns how many.
 pub async fn enqueue_due(tx: &mut Conn, limit: i64, now: Timestamp) -> Result<usize> {
-    let taken = LEASES.take_due(tx, limit, now).await?;
-    enqueue(tx, taken).await
+    LEASES.enqueue_due(tx, limit, now).await
 }
 
 /// The same for those of `ids` that are still due.
 pub async fn enqueue_among(tx: &mut Conn, ids: &[DomainId], now: Timestamp) -> Result<usize> {
-    let taken = LEASES.take_among(tx, ids, now).await?;
-    enqueue(tx, taken).await
+    LEASES.enqueue_among(tx, ids, now).await
 }
 
 /// Of the domains that have come due after `since`, those of the tenants that have at most `few`.
@@ -37,14 +40,6 @@ pub async fn newly_due(c: &mut Conn, since: Timestamp, few: i64, limit: i64) -> 
          ) AS counted WHERE due <= $3 LIMIT $4"
     );
     c.all(&sql, &[&since, &Timestamp::now(), &few, &limit]).await
-}
-
-async fn enqueue(tx: &mut Conn, (domains, lease): (Vec<DomainId>, i64)) -> Result<usize> {
-    let count = domains.len();
-    if count > 0 {
-        queue::push(tx, Queue::Dns, &[QueueMessage::Checks { domains, lease }]).await?;
-    }
-    Ok(count)
 }
 
 /// Enqueues a new domain's first check, sparing it the wait for a scheduler.

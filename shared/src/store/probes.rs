@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::leases::Leases;
-use super::{Conn, domains, queue, to_json};
+use super::{Conn, domains, to_json};
 use crate::column::FromRow;
 use crate::jobs::{Queue, QueueMessage};
 use crate::model::DomainId;
@@ -17,7 +17,12 @@ pub const BATCH: usize = 250;
 /// over and over.
 const WAIT_PER_POSTPONEMENT: i64 = 8;
 const LONGEST_POSTPONEMENT: Duration = Duration::from_mins(1);
-const LEASES: Leases = Leases { table: "domain_probes", also_sets: ", rerun = FALSE" };
+const LEASES: Leases = Leases {
+    table: "domain_probes",
+    also_sets: ", rerun = FALSE",
+    queue: Queue::Tls,
+    message: |domains, lease| QueueMessage::Probes { domains, lease },
+};
 
 impl Conn {
     /// Has the domain probed when this transaction commits, or else once the probe that is under way has ended.
@@ -49,22 +54,12 @@ pub(super) async fn open(tx: &mut Conn, asked: BTreeMap<DomainId, bool>) -> Resu
     );
     let now = Timestamp::now();
     tx.run(&sql, &[&to_json(&asked), &now]).await?;
-    let taken = LEASES.take_among(tx, &Vec::from_iter(asked.into_keys().take(BATCH)), now).await?;
-    enqueue(tx, taken).await.map(drop)
+    LEASES.enqueue_among(tx, &Vec::from_iter(asked.into_keys().take(BATCH)), now).await.map(drop)
 }
 
 /// Leases the probes that are due longest, and enqueues them as one message. Returns how many.
 pub async fn enqueue_due(tx: &mut Conn, now: Timestamp) -> Result<usize> {
-    let taken = LEASES.take_due(tx, BATCH as i64, now).await?;
-    enqueue(tx, taken).await
-}
-
-async fn enqueue(tx: &mut Conn, (domains, lease): (Vec<DomainId>, i64)) -> Result<usize> {
-    let count = domains.len();
-    if count > 0 {
-        queue::push(tx, Queue::Tls, &[QueueMessage::Probes { domains, lease }]).await?;
-    }
-    Ok(count)
+    LEASES.enqueue_due(tx, BATCH as i64, now).await
 }
 
 pub async fn next_due(c: &mut Conn) -> Result<Option<Timestamp>> {
