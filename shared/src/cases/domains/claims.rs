@@ -53,15 +53,15 @@ async fn write(app: &App, tx: &mut Conn, changes: &mut [Change<'_>]) -> Result<(
     tx.update_all(schedules).await?;
     tx.update_all(Vec::from_iter(changed.iter().map(|change| &*change.after))).await?;
 
+    let codes = |domain: &Domain| Vec::from_iter(domain.problems().iter().map(Problem::word));
     let (mut reindexed, mut news) = (Vec::new(), Vec::new());
     for &Change { before, after, events } in &changed {
         let after: &Domain = after;
-        let (old, new) = (before.problems(), after.problems());
-        let codes_differ = old.iter().map(Problem::word).ne(new.iter().map(Problem::word));
         if problem_index::differs(before, after) {
             reindexed.push(after);
         }
-        let is_diagnosed = events.is_empty() && (codes_differ || before.tls_status != after.tls_status);
+        let is_diagnosed =
+            events.is_empty() && (codes(before) != codes(after) || before.tls_status != after.tls_status);
         for &event in events.iter().chain(is_diagnosed.then_some(&EventKind::DomainDiagnosed)) {
             announce(tx, after, event);
             news.push((after, event));
