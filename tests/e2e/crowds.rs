@@ -1,8 +1,10 @@
 //! Many domains or dashboards at once, which share statements and transactions, and must each get their own result.
 
 use futures::future::join_all;
+use tenantry_shared::cases::domains::reindex;
 use tenantry_shared::jobs::Job;
 use tenantry_shared::model::DomainId;
+use tenantry_shared::store;
 
 use crate::support::certificates::{Authority, TlsServer};
 use crate::support::dns::{EDGE, EDGE_HOST, TLS_PORT};
@@ -110,4 +112,20 @@ async fn polls_that_arrive_together_each_get_their_own_access(db: Kind) {
             .map(async |(caller, path)| caller.get(path).await.status);
         assert_eq!(join_all(together).await, alone.repeat(4));
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs the programs that scripts/test installs"]
+async fn the_pass_over_the_index_of_problems_comes_back_for_a_row_that_was_locked() {
+    let stack = Stack::api_only(Kind::Postgres, Settings::default()).await;
+    let tenant = stack.tenant("shop").await;
+    let claim = tenant.add("shop.customer.test").await;
+    stack.set_status(&tenant, "suspend").await;
+    stack.sql("DELETE FROM domain_problems").await;
+    let mut holder = stack.app.db.begin().await.unwrap();
+    store::domains::get_locked(&mut holder, text(&claim.added["id"]).parse().unwrap()).await.unwrap();
+    assert!(reindex::step(&stack.app).await.unwrap());
+    holder.commit().await.unwrap();
+    assert!(!reindex::step(&stack.app).await.unwrap());
+    assert_eq!(stack.strings("SELECT code FROM domain_problems").await, ["tenant_stopped"]);
 }

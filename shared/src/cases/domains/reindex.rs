@@ -36,6 +36,10 @@ pub async fn step(app: &App) -> Result<bool> {
     let mut tx = app.db.begin().await?;
     let locked = domains::unlocked_among(&mut tx, &stale).await?;
     problem_index::store(&mut tx, &locked).await?;
+    if locked.len() < stale.len() {
+        // The others are locked for a moment, so the next step takes this chunk again.
+        return tx.commit().await.map(|()| true);
+    }
     let after = ids.get(CHUNK as usize - 1).copied();
     let has_mended = (progress.has_mended && progress.after.is_some()) || !stale.is_empty();
     let resumes_at =
