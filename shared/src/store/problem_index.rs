@@ -1,6 +1,5 @@
 //! The codes of each domain's problems, in a table of their own, where they can be found and counted.
 
-use std::borrow::Borrow;
 use std::collections::BTreeSet;
 
 use super::Conn;
@@ -37,11 +36,15 @@ fn ids_of<'a>(domains: impl Iterator<Item = &'a Domain>) -> String {
 }
 
 /// The domains must be locked.
-pub async fn store(tx: &mut Conn, domains: &[impl Borrow<Domain>]) -> Result<()> {
+pub async fn store(tx: &mut Conn, domains: &[Domain]) -> Result<()> {
+    store_each(tx, &Vec::from_iter(domains)).await
+}
+
+pub(crate) async fn store_each(tx: &mut Conn, domains: &[&Domain]) -> Result<()> {
     if domains.is_empty() {
         return Ok(());
     }
-    let each = || domains.iter().map(Borrow::borrow);
+    let each = || domains.iter().copied();
     let (ids, entries) = (ids_of(each()), Vec::from_iter(each().flat_map(entries_of)));
     tx.run(&format!("DELETE FROM domain_problems WHERE domain_id {}", tx.key_in_first_param()), &[&ids])
         .await?;

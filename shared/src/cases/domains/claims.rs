@@ -67,7 +67,7 @@ async fn write(app: &App, tx: &mut Conn, changes: &mut [Change<'_>]) -> Result<(
             news.push((after, event));
         }
     }
-    problem_index::store(tx, &reindexed).await?;
+    problem_index::store_each(tx, &reindexed).await?;
     mail::about_domains(app, tx, news).await?;
     for Change { before, after, .. } in changed {
         super::discovery::follow(tx, before, after).await?;
