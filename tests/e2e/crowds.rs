@@ -129,3 +129,15 @@ async fn the_pass_over_the_index_of_problems_comes_back_for_a_row_that_was_locke
     assert!(!reindex::step(&stack.app).await.unwrap());
     assert_eq!(stack.strings("SELECT code FROM domain_problems").await, ["tenant_stopped"]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs the programs that scripts/test installs"]
+async fn a_burst_that_outlasts_the_pools_timeout_is_not_taken_for_an_outage() {
+    let stack = Stack::prepare(Kind::Postgres, Settings::default().with("DATABASE_CONNECTIONS", 2)).await;
+    let hold = async |_| {
+        let tx = stack.app.db.begin().await?;
+        pause(300).await;
+        tx.commit().await
+    };
+    assert_eq!(join_all((0..20).map(hold)).await.iter().flatten().count(), 20);
+}

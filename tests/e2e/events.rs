@@ -1,7 +1,5 @@
 //! Status without polling, and polling made cheap.
 
-use futures::StreamExt;
-
 use crate::support::client::Tenant;
 use crate::support::receiver::Receiver;
 use crate::support::stream::Stream;
@@ -25,10 +23,9 @@ async fn a_stream_misses_nothing_across_processes_and_reconnections(db: Kind) {
         claims.push(tenant.add(&format!("shop.n{n}.test")).await);
     }
     // Removals share no lock, so they commit in whatever order they finish.
-    // All 120 at once would, on a slow machine, wait longer for a connection than a request may.
-    let removals = futures::stream::iter(claims.iter().zip(apis.iter().cycle()));
-    let writing =
-        removals.for_each_concurrent(24, async |(claim, api)| drop(api.delete(&claim.path).await.is(200)));
+    let writing = futures::future::join_all(
+        claims.iter().zip(apis.iter().cycle()).map(|(claim, api)| api.delete(&claim.path)),
+    );
     let reading = async {
         let mut seen = vec![first as i64];
         for api in apis.iter().cycle().take(12) {

@@ -6,6 +6,7 @@ use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, Database, Encode, Postgres, Sqlite, Transaction, Type};
 
 use super::Db;
+use super::db::through_a_burst;
 use crate::column::{Cursor, FromRow, Param, Record, Row, Value};
 use crate::jobs::{Job, Queue};
 use crate::model::event::NewEvent;
@@ -48,7 +49,7 @@ impl Db {
         let started = tokio::spawn(async move {
             match db {
                 Self::Sqlite { writer, .. } => writer.begin_with("BEGIN IMMEDIATE").await.map(Link::Sqlite),
-                Self::Postgres(pool) => pool.begin().await.map(Link::Postgres),
+                Self::Postgres(pool) => through_a_burst(|| pool.begin()).await.map(Link::Postgres),
             }
         });
         Ok(Conn::new(started.await.or_internal()??))
@@ -133,7 +134,9 @@ impl Conn {
             Link::Pool(Db::Sqlite { writer, .. }) => {
                 bind(sql, params).execute(&*writer).await?.rows_affected()
             }
-            Link::Pool(Db::Postgres(pool)) => bind(sql, params).execute(&*pool).await?.rows_affected(),
+            Link::Pool(Db::Postgres(pool)) => {
+                through_a_burst(|| bind(sql, params).execute(&*pool)).await?.rows_affected()
+            }
             Link::Sqlite(tx) => bind(sql, params).execute(&mut **tx).await?.rows_affected(),
             Link::Postgres(tx) => bind(sql, params).execute(&mut **tx).await?.rows_affected(),
         })
@@ -189,7 +192,9 @@ impl Conn {
                     let pool = if sql.starts_with("SELECT") { readers } else { writer };
                     sqlite(bind(sql, params).fetch_all(&*pool).await?)
                 }
-                Link::Pool(Db::Postgres(pool)) => postgres(bind(sql, params).fetch_all(&*pool).await?),
+                Link::Pool(Db::Postgres(pool)) => {
+                    postgres(through_a_burst(|| bind(sql, params).fetch_all(&*pool)).await?)
+                }
                 Link::Sqlite(tx) => sqlite(bind(sql, params).fetch_all(&mut **tx).await?),
                 Link::Postgres(tx) => postgres(bind(sql, params).fetch_all(&mut **tx).await?),
             })

@@ -1,6 +1,7 @@
 //! The two databases behind one handle.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use secrecy::ExposeSecret;
@@ -15,6 +16,8 @@ use crate::{Error, Result};
 
 /// With PostgreSQL down, this is how long a request waits for its 503.
 const POSTGRES_TIMEOUT: Duration = Duration::from_secs(2);
+/// While the pool is only busy, a caller waits this many times as long.
+const WAITS_WHILE_BUSY: u32 = 5;
 /// Long enough for a server that has to be woken.
 const DIRECT_TIMEOUT: Duration = Duration::from_secs(30);
 /// SQLite has one writer, so a burst of writes queues here.
@@ -95,6 +98,23 @@ impl Db {
             Self::Postgres(pool) => pool.close().await,
         }
     }
+}
+
+/// Makes a call on a PostgreSQL pool. The pool's timeout is short so that an outage shows quickly. But if other
+/// calls have succeeded meanwhile, this is only a burst, and the call waits again. Nothing was sent when it timed out.
+pub(super) async fn through_a_burst<T, F>(call: impl Fn() -> F) -> sqlx::Result<T>
+where
+    F: Future<Output = sqlx::Result<T>>,
+{
+    static SUCCESSES: AtomicU64 = AtomicU64::new(0);
+    for _ in 0..WAITS_WHILE_BUSY {
+        let before = SUCCESSES.load(Ordering::Relaxed);
+        match call().await {
+            Err(sqlx::Error::PoolTimedOut) if SUCCESSES.load(Ordering::Relaxed) > before => {}
+            result => return result.inspect(|_| _ = SUCCESSES.fetch_add(1, Ordering::Relaxed)),
+        }
+    }
+    Err(sqlx::Error::PoolTimedOut)
 }
 
 pub(super) fn postgres_options(url: &str) -> Result<PgConnectOptions> {
