@@ -65,9 +65,8 @@ pub async fn record_dns(
         let barrier = tenants::barrier(&mut tx, domain.tenant_id).await?;
         events = lifecycle::bar(&mut domain, barrier, &app.config, now);
     }
-    let mut verdict = diagnose(&domain, seen, &app.config);
     let mut loser = None;
-    if domain.rival && verdict.dns.token_proven && domain.barrier.is_none() {
+    if domain.rival && domain.barrier.is_none() && diagnose(&domain, seen, &app.config).dns.token_proven {
         let holder = domains::holder(&mut tx, &domain.hostname).await?.map(|(holder, _)| holder);
         if holder.as_ref().is_none_or(|holder| lacks_its_token(holder, seen)) {
             loser = holder;
@@ -75,11 +74,9 @@ pub async fn record_dns(
                 end_lost_claim(app, &mut tx, loser).await?;
             }
             lifecycle::win(&mut domain);
-            verdict = diagnose(&domain, seen, &app.config);
         }
     }
-    events.extend(lifecycle::dns_checked(&mut domain, verdict, occasion, &app.config, now));
-    follow_full_check(app, &mut tx, &before, &mut domain, began);
+    events.extend(take_in_check(app, &mut tx, &mut domain, seen, occasion, began, now));
     if occasion == Occasion::Requested {
         certificate_jobs::hasten(app, &mut tx, &domain).await?;
         // An edge that validates a migrating name itself may have seen its records.
@@ -100,23 +97,28 @@ pub(super) fn is_superseded(domain: &Domain, began: Timestamp, now: Timestamp) -
     domain.schedule.last_deep_at.is_some_and(|later| later > began && later <= now)
 }
 
-/// Schedules the next check and, for a live domain, a probe.
-pub(super) fn follow_full_check(
+/// Judges a full check, and schedules the next one and, for a domain that was already active, a probe.
+pub(super) fn take_in_check(
     app: &App,
     tx: &mut Conn,
-    before: &Domain,
     domain: &mut Domain,
+    seen: &Observation,
+    occasion: Occasion,
     began: Timestamp,
-) {
+    now: Timestamp,
+) -> Vec<EventKind> {
+    let (was_active, verdict) = (domain.is_active(), diagnose(domain, seen, &app.config));
+    let events = lifecycle::dns_checked(domain, verdict, occasion, &app.config, now);
     reschedule(app, domain, began, true);
     domain.schedule.lease = None;
-    if before.is_active() && (domain.dns.routed || orders::needs_edge_probe(domain, &app.config)) {
+    if was_active && (domain.dns.routed || orders::needs_edge_probe(domain, &app.config)) {
         match domain.tls.trouble_since {
             None => tx.probe(domain.id),
             // A probe that is failing keeps its own schedule, unless something has ended it.
             Some(_) => tx.probe_unless_scheduled(domain.id),
         }
     }
+    events
 }
 
 /// Whether the holder's token was seen not to be published.

@@ -10,7 +10,6 @@ use crate::model::DomainId;
 use crate::model::domain::Domain;
 use crate::model::event::EventKind;
 use crate::model::observation::{Handshake, Observation};
-use crate::rules::diagnosis::diagnose;
 use crate::rules::lifecycle::{self, Occasion};
 use crate::rules::schedule;
 use crate::store::{Conn, domains, probes, tenants};
@@ -82,9 +81,15 @@ async fn record(app: &App, mut tx: Conn, pairs: Vec<(Domain, &Report)>) -> Resul
                 if !after.is_active() {
                     events = lifecycle::bar(after, barriers.get(&after.tenant_id).copied(), &app.config, now);
                 }
-                let verdict = diagnose(after, seen, &app.config);
-                events.extend(lifecycle::dns_checked(after, verdict, Occasion::Routine, &app.config, now));
-                checks::follow_full_check(app, &mut tx, before, after, *began);
+                events.extend(checks::take_in_check(
+                    app,
+                    &mut tx,
+                    after,
+                    seen,
+                    Occasion::Routine,
+                    *began,
+                    now,
+                ));
                 events
             }
             Found::Tls(Probe { handshake: Some(handshake), .. }) => {
