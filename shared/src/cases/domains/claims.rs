@@ -9,7 +9,7 @@ use crate::model::event_data::DomainEventData;
 use crate::model::problem::Problem;
 use crate::rules::orders;
 use crate::store::{Conn, domains, problem_index};
-use crate::{App, Result, Timestamp};
+use crate::{App, Result, Timestamp, metrics};
 
 /// A decision about one domain, which was `before` when it was locked.
 pub struct Change<'a> {
@@ -97,6 +97,9 @@ pub fn announce(tx: &mut Conn, domain: &Domain, event: EventKind) {
     // The first is frequent, and an import brings the second by the thousand.
     if !matches!(event, EventKind::DomainDiagnosed | EventKind::DomainAdded) {
         tracing::info!(hostname = %domain.hostname, "{}", event.name().0);
+    }
+    if let (EventKind::DomainLive, Some(took)) = (event, domain.time_to_live()) {
+        metrics::went_live(took);
     }
     let data = DomainEventData {
         domain_id: domain.id,

@@ -8,12 +8,11 @@ use super::claims::{self, Change};
 use crate::cases::common::locks;
 use crate::model::DomainId;
 use crate::model::domain::Domain;
-use crate::model::event::EventKind;
 use crate::model::observation::{Handshake, Observation};
 use crate::rules::lifecycle::{self, Occasion};
 use crate::rules::schedule;
 use crate::store::{Conn, domains, probes, tenants};
-use crate::{App, Result, Timestamp, metrics};
+use crate::{App, Result, Timestamp};
 
 pub struct Report {
     /// The row as the worker read it.
@@ -100,13 +99,9 @@ async fn record(app: &App, mut tx: Conn, pairs: Vec<(Domain, &Report)>) -> Resul
         changes.push(Change { before, after, events });
     }
     claims::save_all(app, &mut tx, &mut changes).await?;
-    let gone_live = changes.iter().filter(|change| change.events.contains(&EventKind::DomainLive));
-    let times_to_live = Vec::from_iter(gone_live.filter_map(|change| change.after.time_to_live()));
     let ended = pairs.iter().zip(&rows).filter_map(|((_, report), row)| ending_of(app, report, row, now));
     probes::end(&mut tx, &Vec::from_iter(ended), now).await?;
-    tx.commit().await?;
-    times_to_live.into_iter().for_each(metrics::went_live);
-    Ok(())
+    tx.commit().await
 }
 
 /// If `report` is of a probe, how that ends now that its domain is stored as `row`.

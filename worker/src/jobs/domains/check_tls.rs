@@ -10,7 +10,7 @@ use tenantry_shared::model::tenant::Tenant;
 use tenantry_shared::rules::lifecycle::Occasion;
 use tenantry_shared::rules::{issuance, orders, schedule};
 use tenantry_shared::store::domains;
-use tenantry_shared::{Result, Timestamp, metrics};
+use tenantry_shared::{Result, Timestamp};
 
 use crate::Worker;
 
@@ -21,13 +21,9 @@ pub async fn run(worker: &Worker, id: DomainId) -> Result<Outcome> {
     if c.get::<Tenant>(before.tenant_id).await?.is_some_and(|tenant| !tenant.status.is_stopped())
         && let Some(handshake) = shake_hands(worker, &before, Occasion::Requested).await?
         && let Some(domain) = checks::record_probe(app, &before, &handshake, Occasion::Requested).await?
+        && schedule::probe_gap(&domain, &app.config.domains, Timestamp::now()).is_some()
     {
-        if let (None, Some(took)) = (before.tls.first_issued_at, domain.time_to_live()) {
-            metrics::went_live(took);
-        }
-        if schedule::probe_gap(&domain, &app.config.domains, Timestamp::now()).is_some() {
-            routine::request_probe(app, id).await?;
-        }
+        routine::request_probe(app, id).await?;
     }
     Ok(Outcome::Done)
 }
