@@ -27,7 +27,7 @@ impl<K, V> Default for Coalescer<K, V> {
 }
 
 impl<K: Clone + Eq + Hash + Send + 'static, V: Clone + Send + 'static> Coalescer<K, V> {
-    /// Whoever was alone, or got no row, gets `None`. It then reads by itself, and so gets an error of its own.
+    /// Whoever got no row gets `None`. It then reads by itself, and so gets an error of its own.
     pub async fn get<F>(&self, app: &App, key: K, read_all: fn(App, Vec<K>) -> F) -> Result<Option<V>>
     where
         F: Future<Output = Result<Vec<(K, V)>>> + Send + 'static,
@@ -44,9 +44,7 @@ impl<K: Clone + Eq + Hash + Send + 'static, V: Clone + Send + 'static> Coalescer
                 // Yielding lets the requests that are ready now join this batch, without waiting for later ones.
                 tokio::task::yield_now().await;
                 let readers = std::mem::take(&mut *waiting.lock().expect("not poisoned"));
-                if readers.len() > 1 {
-                    answer(readers, |keys| read_all(app, keys)).await;
-                }
+                answer(readers, |keys| read_all(app, keys)).await;
             });
         }
         match receive.await {
