@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use futures::StreamExt;
+use futures::{FutureExt, StreamExt};
 use hickory_proto::op::{DnsRequest, DnsRequestOptions, Message, Query, ResponseCode};
 use hickory_proto::rr::RecordType;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
@@ -14,7 +15,7 @@ use hickory_resolver::net::udp::UdpClientStream;
 use hickory_resolver::net::xfer::DnsRequestSender;
 use hickory_resolver::net::{DnsHandle, NetError};
 use tenantry_shared::metrics;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::fqdn;
 use super::singleflight::Singleflight;
@@ -56,9 +57,26 @@ impl Style {
 }
 
 struct Server {
-    lanes: [Semaphore; 3],
+    lanes: [Arc<Semaphore>; 3],
+    /// How long its last answer took.
+    round_trip_micros: AtomicU64,
     /// Timeouts in a row, and when a query was last let through.
     silence: Mutex<(u32, Instant)>,
+}
+
+/// The slot of a query that has been sent. If that is abandoned, say because another server was quicker, this server
+/// still has it to answer. So the slot stays taken until the answer would have come.
+struct Open {
+    slot: Option<OwnedSemaphorePermit>,
+    expected_at: Instant,
+}
+
+impl Drop for Open {
+    fn drop(&mut self) {
+        if let (Some(slot), Ok(runtime)) = (self.slot.take(), tokio::runtime::Handle::try_current()) {
+            runtime.spawn(tokio::time::sleep_until(self.expected_at.into()).map(|()| drop(slot)));
+        }
+    }
 }
 
 pub struct Wire {
@@ -105,21 +123,25 @@ impl Wire {
     ) -> Result<Message, String> {
         let mut request = request(name, kind, style)?;
         let server = self.server(to);
-        let slot = server.lanes[lane as usize].acquire();
-        let _slot = match lane {
+        let slot = server.lanes[lane as usize].clone().acquire_owned();
+        let slot = match lane {
             Lane::Fallback => tokio::time::timeout(QUERY_TIMEOUT, slot).await.map_err(|_| "is too busy")?,
             _ => slot.await,
         };
         if style.is_direct() && lane != Lane::Urgent && server.is_backing_off() {
             return Err(NO_ANSWER.into());
         }
+        let (sent, usual) =
+            (Instant::now(), Duration::from_micros(server.round_trip_micros.load(Ordering::Relaxed)));
+        let mut open = Open { slot: slot.ok(), expected_at: sent + usual };
         let mut reply = metrics::outside("dns", self.exchange(to, &request, style)).await;
         // That is how a server which predates EDNS answers it.
         if reply.as_ref().is_ok_and(|reply| reply.metadata.response_code == ResponseCode::FormErr) {
             request.edns = None;
             reply = Box::pin(metrics::outside("dns", self.exchange(to, &request, style))).await;
         }
-        server.note(reply.is_ok());
+        open.slot = None;
+        server.note(reply.is_ok().then(|| sent.elapsed()));
         reply.map_err(|_| NO_ANSWER.into())
     }
 
@@ -152,8 +174,13 @@ impl Wire {
             servers.retain(|_, server| Arc::strong_count(server) > 1);
         }
         let new = || {
-            let lanes = [self.per_server, self.per_server.div_ceil(2), self.per_server].map(Semaphore::new);
-            Arc::new(Server { lanes, silence: Mutex::new((0, Instant::now())) })
+            let lanes = [self.per_server, self.per_server.div_ceil(2), self.per_server];
+            let lanes = lanes.map(|slots| Arc::new(Semaphore::new(slots)));
+            Arc::new(Server {
+                lanes,
+                round_trip_micros: AtomicU64::new(0),
+                silence: Mutex::new((0, Instant::now())),
+            })
         };
         servers.entry(address).or_insert_with(new).clone()
     }
@@ -169,9 +196,12 @@ impl Server {
         backing_off
     }
 
-    fn note(&self, answered: bool) {
+    fn note(&self, answered_after: Option<Duration>) {
         let mut silence = self.silence.lock().expect("not poisoned");
-        silence.0 = if answered { 0 } else { silence.0.saturating_add(1) };
+        silence.0 = if answered_after.is_some() { 0 } else { silence.0.saturating_add(1) };
+        if let Some(took) = answered_after {
+            self.round_trip_micros.store(took.as_micros() as u64, Ordering::Relaxed);
+        }
     }
 }
 
@@ -217,5 +247,45 @@ where
             Ok(None) => return Err(errors),
             Err(_) => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hickory_proto::op::MessageType;
+    use tokio::net::UdpSocket;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn an_abandoned_query_keeps_its_slot_for_as_long_as_the_server_takes() {
+        const ROUND_TRIP: Duration = Duration::from_millis(100);
+        let (server, wire) = (UdpSocket::bind("127.0.0.1:0").await.unwrap(), Wire::new(1));
+        let ask =
+            |name| wire.ask(server.local_addr().unwrap(), name, RecordType::A, Style::Quick, Lane::Routine);
+        let receive = async |name: &str| loop {
+            let mut packet = [0; 512];
+            let (length, client) = server.recv_from(&mut packet).await.unwrap();
+            let query = Message::from_vec(&packet[..length]).unwrap();
+            if query.queries[0].name().to_string().starts_with(name) {
+                return (query, client);
+            }
+        };
+        let answer_slowly = async {
+            let (mut reply, client) = receive("answered").await;
+            tokio::time::sleep(ROUND_TRIP).await;
+            reply.metadata.message_type = MessageType::Response;
+            server.send_to(&reply.to_vec().unwrap(), client).await.unwrap();
+        };
+        tokio::join!(ask("answered.test"), answer_slowly).0.unwrap();
+
+        let began = Instant::now();
+        for name in ["abandoned.test", "next.test"] {
+            tokio::select! {
+                _ = ask(name) => panic!("nothing answers"),
+                _ = receive(name) => {}
+            }
+        }
+        assert!(began.elapsed() >= ROUND_TRIP);
     }
 }
