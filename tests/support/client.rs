@@ -10,6 +10,8 @@ pub fn http() -> reqwest::ClientBuilder {
         .tls_certs_only([])
         .redirect(reqwest::redirect::Policy::none())
         .timeout(super::PATIENCE)
+        // The API closes an idle connection after 15 seconds, and a request sent just then would be lost.
+        .pool_idle_timeout(std::time::Duration::from_secs(5))
 }
 
 pub fn text(value: &Value) -> &str {
