@@ -50,6 +50,7 @@ impl Installation {
         let tenants = seed::ids_of(&seed::tenants(stack, TENANTS).await);
         seed::live_among(stack, &tenants, LIVE_ZONE, domains / 10 * 9).await;
         seed::pending(stack, &large, CUSTOMER, domains / 10, Timing::Spread).await;
+        stack.seed_history(domains / 10).await;
         seed::settle(stack, db).await;
         println!(
             "{domains} domains, stored in {:.0?}: {:.0} MB",

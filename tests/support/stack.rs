@@ -193,6 +193,26 @@ impl Stack {
         ids
     }
 
+    /// Stores `count` mails that were sent today, with their finished jobs. After every twentieth comes a job for tomorrow.
+    pub async fn seed_history(&self, count: usize) {
+        let (now, tomorrow) = (Timestamp::now().0, Timestamp::now().0 + 86_400_000);
+        let id = "'00000000-0000-7000-8000-' || CAST(100000000000 + n AS TEXT)";
+        let numbers = format!(
+            "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {count})"
+        );
+        self.sql(&format!(
+            r#"{numbers} INSERT INTO mails (id, kind, recipient, language, topic, facts, sent_at, created_at)
+               SELECT {id}, 'domain_live', 'someone@people.test', 'en', {id}, '{{}}', {now}, {now} FROM numbers;
+               {numbers} INSERT INTO tasks (id, kind, queue, payload, state, due_at, finished_at, ready_at, created_at,
+                                            rerun, runs_started, runs_finished, failures, attempts)
+               SELECT {id}, 'send_mail', 'mail', '{{"kind":"send_mail","mail":"' || {id} || '"}}',
+                      CASE WHEN n % 20 = 0 THEN 'waiting' ELSE 'done' END,
+                      CASE WHEN n % 20 = 0 THEN {tomorrow} + n * 7919 % 100003 END, CASE WHEN n % 20 > 0 THEN {now} END,
+                      {now}, {now}, FALSE, 1, 1, 0, '[]' FROM numbers"#
+        ))
+        .await;
+    }
+
     /// Changes a domain's row, as the passing of time would.
     pub async fn edit_domain(&self, claim: &Claim, edit: impl FnOnce(&mut Domain)) {
         let mut tx = self.app.db.begin().await.unwrap();

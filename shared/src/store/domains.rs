@@ -229,10 +229,8 @@ pub async fn follow_barrier(tx: &mut Conn, tenant: TenantId, barrier: Option<Bar
 
 /// The holders among `hostnames` whose tenants are being served.
 pub async fn served_among(c: &mut Conn, hostnames: &[&str]) -> Result<Vec<Domain>> {
-    let sql = format!(
-        "{ALL} {WITH_TENANT} WHERE hostname IN ({}) AND {HOLDS} AND {SERVING}",
-        c.each_of_first_param()
-    );
+    let sql =
+        format!("{ALL} {WITH_TENANT} WHERE hostname {} AND {HOLDS} AND {SERVING}", c.key_in_first_param());
     c.all(&sql, &[&super::to_json(&hostnames)]).await
 }
 

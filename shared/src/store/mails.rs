@@ -42,7 +42,7 @@ pub async fn of_user(c: &mut Conn, user: UserId, page: Page) -> Result<Vec<(Mail
 
 /// Newest first.
 pub async fn about(c: &mut Conn, topics: &[String]) -> Result<Vec<(Mail, Delivery)>> {
-    let sql = format!("FROM mails WHERE topic IN ({}) {NEWEST_FIRST}", c.each_of_first_param());
+    let sql = format!("FROM mails WHERE topic {} {NEWEST_FIRST}", c.key_in_first_param());
     let mails = c.readable(&sql, &[&super::to_json(&topics)]).await?;
     with_deliveries(c, mails).await
 }

@@ -115,8 +115,8 @@ pub async fn requeue(tx: &mut Conn, task: &mut Task, now: Timestamp) -> Result<(
 /// A condition on tasks. Those in a queue or a state that only a newer release knows are left for that release.
 pub(super) fn known() -> String {
     let names: Vec<_> = Queue::VARIANTS.iter().map(|queue| format!("'{queue}'")).collect();
-    // The `|| ''` keeps both databases on the index by due time.
-    format!("state || '' IN ('queued', 'running', 'waiting') AND queue || '' IN ({})", names.join(", "))
+    // No index serves a CASE, and PostgreSQL expects it to pass many rows. So both databases stay on the index by due time.
+    format!("CASE WHEN state IN ('queued', 'running', 'waiting') THEN queue IN ({}) END", names.join(", "))
 }
 
 /// Queues the tasks whose wait is over, and those that are queued and whose message is lost. Returns
@@ -199,8 +199,8 @@ pub async fn retrying(c: &mut Conn, queue: Queue) -> Result<Option<(i64, String)
 pub async fn latest(c: &mut Conn, jobs: &[Job]) -> Result<Vec<Option<Task>>> {
     let payloads: Vec<_> = jobs.iter().map(Job::payload).collect();
     let sql = format!(
-        "FROM tasks WHERE payload IN ({}) ORDER BY due_at IS NOT NULL, created_at, id",
-        c.each_of_first_param()
+        "FROM tasks WHERE payload {} ORDER BY due_at IS NOT NULL, created_at, id",
+        c.key_in_first_param()
     );
     let found: Vec<Task> = c.readable(&sql, &[&super::to_json(&payloads)]).await?;
     let newest: BTreeMap<_, _> = found.iter().map(|task| (&task.payload, task)).collect();
