@@ -60,14 +60,14 @@ async fn a_shared_secret_is_checked_with_issuer_audience_and_expiry(db: Kind) {
     stack.anyone.with_token(text(&key["token"])).get(&tenant.path).await.is(200);
     assert_eq!(stack.count("users").await, 1);
 
-    for wrong in [
-        json!({ "iss": "other" }),
-        json!({ "aud": "other" }),
-        json!({ "aud": null }),
-        json!({ "exp": 1 }),
-        json!({ "nbf": 9999999999u64 }),
+    for (wrong, why) in [
+        (json!({ "iss": "other" }), "TENANTRY_JWT_ISSUER"),
+        (json!({ "aud": "other" }), "TENANTRY_JWT_AUDIENCE"),
+        (json!({ "aud": null }), "TENANTRY_JWT_AUDIENCE"),
+        (json!({ "exp": 1 }), "it has expired"),
+        (json!({ "nbf": 9999999999u64 }), "not valid yet"),
     ] {
-        me(signed_with(SECRET, wrong)).await.is(401);
+        me(signed_with(SECRET, wrong)).await.says(why).is(401);
     }
     me(signed_with(&SECRET.to_uppercase(), json!({}))).await.is(401);
     me(format!(

@@ -1,5 +1,6 @@
 //! Checks an outside issuer's JWTs, against its secret or its published keys.
 
+use jsonwebtoken::errors::ErrorKind;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use secrecy::ExposeSecret;
 use serde_json::Value;
@@ -15,6 +16,17 @@ const LEEWAY_SECONDS: u64 = 5;
 
 fn refuse(why: impl std::fmt::Display) -> Error {
     Reason::Unauthenticated.because(format!("The JWT was refused: {why}."))
+}
+
+fn explain(cause: jsonwebtoken::errors::Error) -> Error {
+    match cause.kind() {
+        ErrorKind::InvalidIssuer => refuse("its `iss` is not TENANTRY_JWT_ISSUER, letter for letter"),
+        ErrorKind::ExpiredSignature => refuse("it has expired"),
+        ErrorKind::ImmatureSignature => refuse("it is not valid yet"),
+        ErrorKind::InvalidSignature => refuse("its signature is not by the issuer's key"),
+        ErrorKind::InvalidAlgorithm => refuse("its algorithm does not go with the issuer's key"),
+        _ => refuse(cause),
+    }
 }
 
 pub async fn verify(issuer: &Issuer, cache: &KeyCache, token: &str) -> Result<Claims> {
@@ -34,7 +46,7 @@ pub async fn verify(issuer: &Issuer, cache: &KeyCache, token: &str) -> Result<Cl
     rules.set_required_spec_claims(&["exp", "iss", "sub"]);
     rules.validate_nbf = true;
     rules.leeway = LEEWAY_SECONDS;
-    let claims: Value = jsonwebtoken::decode(token, &key, &rules).map_err(refuse)?.claims;
+    let claims: Value = jsonwebtoken::decode(token, &key, &rules).map_err(explain)?.claims;
     let name = claims["name"].as_str().or(claims["user_metadata"]["full_name"].as_str());
     require_audience(&claims, &issuer.audience)?;
     Ok(Claims {
