@@ -139,6 +139,7 @@ async fn an_account_without_an_address_takes_the_first_verified_one(db: Kind) {
         [&named["id"], &named["email"], &named["emailVerified"]],
         [&bare["id"], &json!("sam@people.test"), &json!(true)]
     );
+    assert_eq!(stack.strings("SELECT name FROM users").await, ["sam"]);
 }
 
 async fn published_keys_are_fetched_and_may_rotate(db: Kind) {

@@ -25,6 +25,10 @@ impl Email {
         (valid && email_address::EmailAddress::is_valid(&address)).then_some(Self(address)).ok_or_else(bad)
     }
 
+    pub fn local_part(&self) -> &str {
+        self.split('@').next().unwrap_or_default()
+    }
+
     pub fn domain(&self) -> &str {
         self.0.rsplit('@').next().unwrap_or_default()
     }

@@ -51,7 +51,7 @@ impl User {
     pub fn new(email: Email, now: Timestamp) -> Self {
         Self {
             id: UserId::generate(),
-            name: email.split('@').next().unwrap_or_default().to_owned(),
+            name: email.local_part().to_owned(),
             email,
             password_hash: None,
             is_admin: false,

@@ -46,6 +46,9 @@ async fn give_address(app: &App, user: User, claims: &Claims) -> Result<User> {
     let mut tx = app.db.begin().await?;
     let mut user = locks::account_by_id(&mut tx, user.id).await?;
     if user.email.domain() == NO_ADDRESS && locks::account(&mut tx, email).await?.is_none() {
+        if user.name == user.email.local_part() {
+            user.name = claims.name.clone().unwrap_or_else(|| email.local_part().into());
+        }
         user.email = email.clone();
         manage::mark_verified(&mut tx, &mut user).await?;
     }
