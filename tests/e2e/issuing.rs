@@ -27,6 +27,7 @@ on_both!(
     a_ca_that_is_down_or_shut_out_gives_way_to_the_next,
     a_ca_gets_its_binding_and_its_retry_after,
     our_zone_answers_for_itself_alone,
+    doctor_names_an_edge_that_lacks_its_http_site,
     a_failed_order_is_followed_by_the_other_challenge,
     a_job_that_was_ended_is_started_again,
 );
@@ -299,4 +300,12 @@ async fn our_zone_answers_for_itself_alone(db: Kind) {
             (code != ResponseCode::Refused, false)
         );
     }
+}
+
+async fn doctor_names_an_edge_that_lacks_its_http_site(db: Kind) {
+    let (mut site, _ca) = Site::ordering_with(db, instant()).await;
+    site.edge.use_caddyfile(&site.edge.printed(&[]).replace("http:// {\n\timport tenantry_http\n}", ""));
+    site.edge.restart().await;
+    let said = site.stack.doctor("http-01", Settings::default()).await;
+    assert!(said.contains(&format!("{} redirects the challenge", site.edge.address().ip())), "{said}");
 }

@@ -117,6 +117,12 @@ impl Trial<'_> {
                 join_all(addresses.iter().take(MAX_ADDRESSES).map(|ip| self.ask(&url, *ip, answer))).await;
             let redirects = replies.into_iter().collect::<Result<Vec<_>, _>>()?;
             let Some(next) = redirects.into_iter().flatten().next() else { return Ok(()) };
+            if next.domain() == Some(PREFLIGHT_HOST) {
+                return Err(format!(
+                    "{} redirects the challenge to HTTPS, and does not pass it on",
+                    addresses[0]
+                ));
+            }
             addresses = self.asker().present_addresses(next.host_str().unwrap_or_default()).await?;
             url = next;
         }

@@ -29,7 +29,7 @@ pub async fn examine(app: &App, survey: &Survey, has_database: bool) -> Result<V
             Ok(()) => Finding::Fine("the edge passes challenges on to the API".into()),
             Err(why) => Finding::Fault(
                 why,
-                "Open that port, and give the edge what `tenantry edge-config` prints now.",
+                "Open the edge's HTTP port, and give it what `tenantry edge-config` prints now.",
             ),
         },
     ));
