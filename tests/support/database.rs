@@ -129,7 +129,12 @@ impl Server {
     }
 
     pub fn restart(&self) {
-        let options = format!("-h 127.0.0.1 -p {} -k {}", self.port, self.folder.path().display());
+        // It is crashed more often than autovacuum would come round by default.
+        let options = format!(
+            "-h 127.0.0.1 -p {} -k {} -c autovacuum_naptime=5s",
+            self.port,
+            self.folder.path().display()
+        );
         output_of(self.tool("pg_ctl").args(["-w", "-l", "log", "-o", &options, "start"]));
     }
 }
