@@ -22,7 +22,7 @@ async fn the_guide_leads_from_a_key_to_a_live_domain_and_a_verified_webhook() {
         .replace("http://127.0.0.1:3000", &back_end.url)
         .replace("tnk_…", back_end.token.as_ref().unwrap())
         .replace("https://app.example.com/hooks", &receiver.url())
-        .replace("shop.example.org", "shop.customer.test");
+        .replace("shop.example.net", "shop.customer.test");
     let mut shell = Process::start(
         Command::new("bash").args(["-euo", "pipefail", "-c", &script]),
         site.stack.folder(),
