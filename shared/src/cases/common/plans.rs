@@ -87,6 +87,10 @@ pub async fn subscribe(
 
 /// Refuses unless a seat is free. Open invitations hold seats, except one that is for `person`.
 pub(crate) async fn require_free_seat(tx: &mut Conn, tenant: TenantId, person: Option<UserId>) -> Result<()> {
+    // Without a limit, a tenant may have any number of invitations to count.
+    if plans::subscription(tx, tenant).await?.is_none_or(|(_, plan)| plan.users_limit().is_none()) {
+        return Ok(());
+    }
     let promised = invitations::count_open(tx, tenant, person, Timestamp::now()).await?;
     require_seats(tx, tenant, promised + 1).await
 }
