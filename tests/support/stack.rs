@@ -196,7 +196,9 @@ impl Stack {
     /// Stores `count` mails that were sent today, with their finished jobs. After every twentieth comes a job for tomorrow.
     pub async fn seed_history(&self, count: usize) {
         let (now, tomorrow) = (Timestamp::now().0, Timestamp::now().0 + 86_400_000);
-        let id = "'00000000-0000-7000-8000-' || CAST(100000000000 + n AS TEXT)";
+        // Out of order, as real jobs are once they have been updated.
+        let scattered = "CAST(n AS BIGINT) * 7919 % 1000003";
+        let id = format!("'00000000-0000-7000-8000-' || CAST(100000000000 + {scattered} AS TEXT)");
         let numbers = format!(
             "WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < {count})"
         );
@@ -207,7 +209,7 @@ impl Stack {
                                             rerun, runs_started, runs_finished, failures, attempts)
                SELECT {id}, 'send_mail', 'mail', '{{"kind":"send_mail","mail":"' || {id} || '"}}',
                       CASE WHEN n % 20 = 0 THEN 'waiting' ELSE 'done' END,
-                      CASE WHEN n % 20 = 0 THEN {tomorrow} + n * 7919 % 100003 END, CASE WHEN n % 20 > 0 THEN {now} END,
+                      CASE WHEN n % 20 = 0 THEN {tomorrow} + {scattered} END, CASE WHEN n % 20 > 0 THEN {now} END,
                       {now}, {now}, FALSE, 1, 1, 0, '[]' FROM numbers"#
         ))
         .await;
