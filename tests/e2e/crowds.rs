@@ -167,12 +167,7 @@ async fn daily_work_does_not_read_through_the_finished_jobs_or_the_sent_mails() 
     let tables = "pg_stat_user_tables WHERE relname IN ('tasks', 'mails')";
     until(async || stack.count(&format!("{tables} AND idx_tup_fetch > 0")).await, |read| *read == 2).await;
     pause(500).await;
-    assert_eq!(
-        stack
-            .strings(&format!(
-                "SELECT relname::text FROM {tables} AND seq_tup_read + idx_tup_fetch >= {HISTORY}"
-            ))
-            .await,
-        [""; 0]
-    );
+    let read_through =
+        format!("SELECT relname::text FROM {tables} AND seq_tup_read + idx_tup_fetch > {HISTORY} / 4");
+    assert_eq!(stack.strings(&read_through).await, [""; 0]);
 }
