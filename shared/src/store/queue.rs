@@ -79,8 +79,9 @@ pub(super) fn count_slots(c: &Conn, queue: &str, since: &str) -> String {
     let slots = format!(
         "CASE WHEN id LIKE '%x_' THEN CAST(substr(id, length(id)) AS INTEGER) ELSE {SLOTS_PER_RUNNER} END"
     );
+    // The `|| ''` keeps both databases on the index by heartbeat. The one by queue has every runner of the last hour.
     format!(
-        "SELECT coalesce(sum({slots}), 0) FROM {table} WHERE worker_type = {queue} AND last_seen >= {time}({since})"
+        "SELECT coalesce(sum({slots}), 0) FROM {table} WHERE worker_type || '' = {queue} AND last_seen >= {time}({since})"
     )
 }
 
