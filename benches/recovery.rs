@@ -97,7 +97,8 @@ async fn audited(db: Kind, edge: EdgeKind, operations: usize, trouble: Trouble) 
         "settled after {took:.0?}, with {} failed jobs\narrivals and repeats: {:?}",
         audit.failed_jobs, audit.arrivals
     );
-    assert_eq!(audit.violations, [""; 0]);
+    let first = &audit.violations[..audit.violations.len().min(20)];
+    assert!(first.is_empty(), "{} violations, starting with {first:#?}", audit.violations.len());
     assert_eq!(
         run.visitor.failures.borrow().len(),
         run.visitor.excused.get(),

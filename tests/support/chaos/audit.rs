@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::super::{caddy, json, site, text};
-use super::{CERTIFICATE_LIFETIME, Run};
+use super::Run;
 
 #[derive(Debug, Default)]
 pub struct Audit {
@@ -110,8 +110,9 @@ impl Run {
         // No renewal comes before 45% of the lifetime, of which the CA's delays may take a part.
         let (mut last, finalized) = (BTreeMap::new(), ca.ledger().finalized.clone());
         for (name, at) in &finalized {
-            let is_renewal =
-                last.insert(name, *at).is_none_or(|earlier| *at - earlier > CERTIFICATE_LIFETIME * 2 / 5);
+            let is_renewal = last
+                .insert(name, *at)
+                .is_none_or(|earlier| *at - earlier > self.certificate_lifetime * 2 / 5);
             audit.require(is_renewal, || format!("certificates: {name} got a second one"));
         }
         audit

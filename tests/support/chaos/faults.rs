@@ -112,6 +112,8 @@ async fn trouble_ca(ca: &CaFront) {
     pause(1000).await;
     let mut ledger = ca.ledger();
     ledger.is_down = false;
+    // Those that are left over would add up, until the CA failed every request for good.
+    ledger.mishaps.clear();
     for step in ["/order-plz", "/chalZ", "/finalize-order", "/certZ"] {
         ledger
             .mishaps

@@ -31,12 +31,10 @@ const OPERATOR: &str = "operator@people.test";
 const PASSWORD: &str = "correct horse";
 const WORKERS: usize = 3;
 const ZONES: [&str; 3] = ["customer.test", "other.test", "third.test"];
-/// So short that certificates are renewed throughout.
-const CERTIFICATE_LIFETIME: Duration = Duration::from_mins(3);
 /// With our own certificates, each zone has a site of this name that is live from the start, and is visited all the time.
 const STEADY: &str = "steady";
 const CALLERS: usize = 6;
-/// Covers a lease, and the back-off after a run of failures.
+/// With no progress. It covers a lease, and the back-off after a run of failures.
 const SETTLE_TIMEOUT: Duration = Duration::from_mins(6);
 
 pub struct Plan {
@@ -46,6 +44,14 @@ pub struct Plan {
     /// The run goes on until it has had these, and its trouble.
     pub operations: usize,
     pub trouble: Trouble,
+}
+
+impl Plan {
+    /// About half of a long run, so that certificates are renewed throughout. Each kill may cost a renewal a lease and
+    /// a back-off, and among a thousand kills some renewals meet several, which a shorter life would not outlast.
+    fn certificate_lifetime(&self) -> Duration {
+        Duration::from_millis(18 * self.operations as u64).max(Duration::from_mins(3))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -93,6 +99,7 @@ pub struct Run {
     processes: Processes,
     services: Services,
     promises: Promises,
+    certificate_lifetime: Duration,
     pub visitor: Visitor,
     pub faults: std::collections::BTreeMap<&'static str, usize>,
 }
@@ -133,18 +140,30 @@ impl Run {
             Some(_) => visitor.throughout(&ZONES.map(|zone| format!("{STEADY}.{zone}")), 100, both).await,
             None => both.await,
         };
-        Self { processes, services, promises, visitor, faults }
+        Self {
+            processes,
+            services,
+            promises,
+            certificate_lifetime: plan.certificate_lifetime(),
+            visitor,
+            faults,
+        }
     }
 
-    /// Audits until nothing is amiss or time is up. Nothing is nudged along.
+    /// Audits until nothing is amiss, or what is amiss has stopped getting less. Nothing is nudged along.
     pub async fn settle(&self) -> (Audit, Duration) {
         let began = Instant::now();
+        let (mut fewest, mut progress_at) = (usize::MAX, began);
         loop {
-            let audit = self.audit().await;
-            if audit.violations.is_empty() || began.elapsed() > SETTLE_TIMEOUT {
+            let (auditing, audit) = (Instant::now(), self.audit().await);
+            if audit.violations.len() < fewest {
+                (fewest, progress_at) = (audit.violations.len(), auditing);
+            }
+            if audit.violations.is_empty() || progress_at.elapsed() > SETTLE_TIMEOUT {
                 return (audit, began.elapsed());
             }
-            pause(1500).await;
+            // After a long run an audit takes seconds, in which the stand-ins are slow to answer.
+            tokio::time::sleep((auditing.elapsed() * 4).max(Duration::from_millis(1500))).await;
         }
     }
 
@@ -172,7 +191,7 @@ async fn set_up(plan: &Plan) -> (Processes, Services, Vec<Tenant>) {
             caddy.insert(Edge::prepare(&dns, "caddy", plan.db).await).restart_with_own_ca().await
         }
         EdgeKind::OwnCertificates => {
-            let ca_options = json!({ "certificateValidityPeriod": CERTIFICATE_LIFETIME.as_secs() });
+            let ca_options = json!({ "certificateValidityPeriod": plan.certificate_lifetime().as_secs() });
             let lab = Lab { limits: Limits::LIFTED, ca_options, ..Lab::default() };
             (caddy, ca) = Some(lab.edge(&dns, plan.db).await).unzip();
         }
