@@ -87,22 +87,36 @@ pub async fn subscribe(
 
 /// Refuses unless a seat is free. Open invitations hold seats, except one that is for `person`.
 pub(crate) async fn require_free_seat(tx: &mut Conn, tenant: TenantId, person: Option<UserId>) -> Result<()> {
-    // Without a limit, a tenant may have any number of invitations to count.
-    if plans::subscription(tx, tenant).await?.is_none_or(|(_, plan)| plan.users_limit().is_none()) {
-        return Ok(());
-    }
-    let promised = invitations::count_open(tx, tenant, person, Timestamp::now()).await?;
-    require_seats(tx, tenant, promised + 1).await
+    let Some(seats) = Seats::of(tx, tenant).await? else { return Ok(()) };
+    seats.require(invitations::count_open(tx, tenant, person, Timestamp::now()).await? + 1)
 }
 
 /// Refuses unless the plan has seats for `more` members. The tenant must be locked.
 pub(crate) async fn require_seats(tx: &mut Conn, tenant: TenantId, more: i64) -> Result<()> {
-    let Some((_, plan)) = plans::subscription(tx, tenant).await? else { return Ok(()) };
-    let wanted = members::count_active(tx, tenant).await? + more;
-    match plan.users_limit().filter(|limit| wanted > *limit) {
-        Some(limit) => Err(Reason::PlanLimit
-            .because(format!("The {} plan allows {limit} users, and this would make {wanted}.", plan.name))),
-        None => Ok(()),
+    Seats::of(tx, tenant).await?.map_or(Ok(()), |seats| seats.require(more))
+}
+
+struct Seats {
+    plan_name: String,
+    limit: i64,
+    members: i64,
+}
+
+impl Seats {
+    /// `None` without a limit. Nothing is counted then, since there may be any number to count.
+    async fn of(tx: &mut Conn, tenant: TenantId) -> Result<Option<Self>> {
+        let Some((_, plan)) = plans::subscription(tx, tenant).await? else { return Ok(None) };
+        let Some(limit) = plan.users_limit() else { return Ok(None) };
+        Ok(Some(Self { plan_name: plan.name, limit, members: members::count_active(tx, tenant).await? }))
+    }
+
+    fn require(self, more: i64) -> Result<()> {
+        let (Self { plan_name, limit, .. }, wanted) = (&self, self.members + more);
+        if wanted <= *limit {
+            return Ok(());
+        }
+        Err(Reason::PlanLimit
+            .because(format!("The {plan_name} plan allows {limit} users, and this would make {wanted}.")))
     }
 }
 
