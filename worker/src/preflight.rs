@@ -117,12 +117,6 @@ impl Trial<'_> {
                 join_all(addresses.iter().take(MAX_ADDRESSES).map(|ip| self.ask(&url, *ip, answer))).await;
             let redirects = replies.into_iter().collect::<Result<Vec<_>, _>>()?;
             let Some(next) = redirects.into_iter().flatten().next() else { return Ok(()) };
-            if next.domain() == Some(PREFLIGHT_HOST) {
-                return Err(format!(
-                    "{} redirects the challenge to HTTPS, and does not pass it on",
-                    addresses[0]
-                ));
-            }
             addresses = self.asker().present_addresses(next.host_str().unwrap_or_default()).await?;
             url = next;
         }
@@ -136,6 +130,10 @@ impl Trial<'_> {
         if status.is_redirection() {
             let location =
                 reply.head.headers.get("location").and_then(|value| url.join(value.to_str().ok()?).ok());
+            // That name exists nowhere, so the redirect cannot be followed.
+            if location.as_ref().is_some_and(|next| next.domain() == Some(PREFLIGHT_HOST)) {
+                return Err(format!("{ip} redirects the challenge to HTTPS, and does not pass it on"));
+            }
             let network = &self.survey.config.network;
             let is_followed = |next: &Url| {
                 ["http", "https"].contains(&next.scheme())
