@@ -193,7 +193,7 @@ impl Stack {
         ids
     }
 
-    /// Stores `count` mails that were sent today, with their finished jobs. After every twentieth comes a job for tomorrow.
+    /// Stores `count` mails that were sent today, with their jobs. Every twentieth job waits until tomorrow, and the rest are done.
     pub async fn seed_history(&self, count: usize) {
         let (now, tomorrow) = (Timestamp::now().0, Timestamp::now().0 + 86_400_000);
         // Out of order, as real jobs are once they have been updated.

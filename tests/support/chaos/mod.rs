@@ -34,6 +34,8 @@ const ZONES: [&str; 3] = ["customer.test", "other.test", "third.test"];
 /// With our own certificates, each zone has a site of this name that is live from the start, and is visited all the time.
 const STEADY: &str = "steady";
 const CALLERS: usize = 6;
+/// Roughly, on two cores and with the faults' pauses.
+const OPERATION_TAKES: Duration = Duration::from_millis(36);
 /// With no progress. It covers a lease, and the back-off after a run of failures.
 const SETTLE_TIMEOUT: Duration = Duration::from_mins(6);
 
@@ -50,7 +52,7 @@ impl Plan {
     /// About half of a long run, so that certificates are renewed throughout. Each kill may cost a renewal a lease and
     /// a back-off, and among a thousand kills some renewals meet several, which a shorter life would not outlast.
     fn certificate_lifetime(&self) -> Duration {
-        Duration::from_millis(18 * self.operations as u64).max(Duration::from_mins(3))
+        (OPERATION_TAKES * self.operations as u32 / 2).max(Duration::from_mins(3))
     }
 }
 

@@ -141,7 +141,10 @@ impl Wire {
             reply = Box::pin(metrics::outside("dns", self.exchange(to, &request, style))).await;
         }
         open.slot = None;
-        server.note(reply.is_ok().then(|| sent.elapsed()));
+        match reply {
+            Ok(_) => server.note_answer(sent.elapsed()),
+            Err(_) => server.note_silence(),
+        }
         reply.map_err(|_| NO_ANSWER.into())
     }
 
@@ -196,12 +199,14 @@ impl Server {
         backing_off
     }
 
-    fn note(&self, answered_after: Option<Duration>) {
+    fn note_answer(&self, took: Duration) {
+        self.silence.lock().expect("not poisoned").0 = 0;
+        self.round_trip_micros.store(took.as_micros() as u64, Ordering::Relaxed);
+    }
+
+    fn note_silence(&self) {
         let mut silence = self.silence.lock().expect("not poisoned");
-        silence.0 = if answered_after.is_some() { 0 } else { silence.0.saturating_add(1) };
-        if let Some(took) = answered_after {
-            self.round_trip_micros.store(took.as_micros() as u64, Ordering::Relaxed);
-        }
+        silence.0 = silence.0.saturating_add(1);
     }
 }
 

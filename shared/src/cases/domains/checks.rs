@@ -76,7 +76,7 @@ pub async fn record_dns(
             lifecycle::win(&mut domain);
         }
     }
-    events.extend(take_in_check(app, &mut tx, &mut domain, seen, occasion, began, now));
+    events.extend(take_in_check(app, &mut tx, &mut domain, FullCheck { seen, occasion, began }, now));
     if occasion == Occasion::Requested {
         certificate_jobs::hasten(app, &mut tx, &domain).await?;
         // An edge that validates a migrating name itself may have seen its records.
@@ -97,14 +97,18 @@ pub(super) fn is_superseded(domain: &Domain, began: Timestamp, now: Timestamp) -
     domain.schedule.last_deep_at.is_some_and(|later| later > began && later <= now)
 }
 
+pub(super) struct FullCheck<'a> {
+    pub seen: &'a Observation,
+    pub occasion: Occasion,
+    pub began: Timestamp,
+}
+
 /// Judges a full check, and schedules the next one and, for a domain that was already active, a probe.
 pub(super) fn take_in_check(
     app: &App,
     tx: &mut Conn,
     domain: &mut Domain,
-    seen: &Observation,
-    occasion: Occasion,
-    began: Timestamp,
+    FullCheck { seen, occasion, began }: FullCheck,
     now: Timestamp,
 ) -> Vec<EventKind> {
     let (was_active, verdict) = (domain.is_active(), diagnose(domain, seen, &app.config));

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::checks;
+use super::checks::{self, FullCheck};
 use super::claims::{self, Change};
 use crate::cases::common::locks;
 use crate::model::DomainId;
@@ -80,15 +80,8 @@ async fn record(app: &App, mut tx: Conn, pairs: Vec<(Domain, &Report)>) -> Resul
                 if !after.is_active() {
                     events = lifecycle::bar(after, barriers.get(&after.tenant_id).copied(), &app.config, now);
                 }
-                events.extend(checks::take_in_check(
-                    app,
-                    &mut tx,
-                    after,
-                    seen,
-                    Occasion::Routine,
-                    *began,
-                    now,
-                ));
+                let check = FullCheck { seen, occasion: Occasion::Routine, began: *began };
+                events.extend(checks::take_in_check(app, &mut tx, after, check, now));
                 events
             }
             Found::Tls(Probe { handshake: Some(handshake), .. }) => {
