@@ -39,6 +39,25 @@ impl Conn {
             Link::Postgres(tx) => tx.commit().await?,
             Link::Pool(_) => return Err(Error::internal("commit outside a transaction")),
         }
+        self.after_commit.into_iter().for_each(|report| report());
         Ok(attempts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[tokio::test]
+    async fn only_what_was_committed_is_reported() {
+        let folder = tempfile::tempdir().unwrap();
+        let db = crate::store::Db::open_sqlite(&folder.path().join("db")).unwrap();
+        let (report, reports) = std::sync::mpsc::channel();
+        for commits in [false, true] {
+            let (mut tx, report) = (db.begin().await.unwrap(), report.clone());
+            tx.after_commit(move || report.send(commits).unwrap());
+            if commits {
+                tx.commit().await.unwrap();
+            }
+        }
+        assert_eq!(Vec::from_iter(reports.try_iter()), [true]);
     }
 }

@@ -31,6 +31,7 @@ pub struct Conn {
     pub(super) queued: BTreeMap<Queue, Vec<(TaskId, Share)>>,
     /// The queues that may have room for their backlogs.
     pub(super) freed: BTreeSet<Queue>,
+    pub(super) after_commit: Vec<Box<dyn FnOnce() + Send + Sync>>,
 }
 
 pub(super) type Params<'a> = &'a [&'a dyn Param];
@@ -78,12 +79,18 @@ impl Conn {
             probes: BTreeMap::new(),
             queued: BTreeMap::new(),
             freed: BTreeSet::new(),
+            after_commit: Vec::new(),
         }
     }
 
     /// Adds an event to the timeline when this transaction commits.
     pub fn emit(&mut self, event: NewEvent) {
         self.events.push(event);
+    }
+
+    /// For a log line or a metric, which a rollback could not take back.
+    pub(crate) fn after_commit(&mut self, report: impl FnOnce() + Send + Sync + 'static) {
+        self.after_commit.push(Box::new(report));
     }
 
     /// For a tenant that this transaction deletes, timeline and all.

@@ -92,8 +92,9 @@ pub async fn issued(app: &App, subject: &Subject, bundle: &Bundle) -> Result<Opt
     let Some(mut edit) = begin(app, subject).await? else { return Ok(None) };
     let directory = edit.certificate.acme.order.take().map(|order| order.directory);
     edit.install(app, bundle, directory);
-    tracing::info!(name = edit.certificate.name, "a certificate was issued");
-    edit.commit(app).await.map(Some)
+    let subject = edit.commit(app).await?;
+    tracing::info!(name = subject.certificate.name, "a certificate was issued");
+    Ok(Some(subject))
 }
 
 /// Takes in when the CA would have the certificate renewed, which holds until `expires_at`. Without a

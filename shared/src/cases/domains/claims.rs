@@ -96,10 +96,11 @@ fn complete(app: &App, Change { before, after, .. }: &mut Change, now: Timestamp
 pub fn announce(tx: &mut Conn, domain: &Domain, event: EventKind) {
     // The first is frequent, and an import brings the second by the thousand.
     if !matches!(event, EventKind::DomainDiagnosed | EventKind::DomainAdded) {
-        tracing::info!(hostname = %domain.hostname, "{}", event.name().0);
+        let hostname = domain.hostname.clone();
+        tx.after_commit(move || tracing::info!(%hostname, "{}", event.name().0));
     }
     if let (EventKind::DomainLive, Some(took)) = (event, domain.time_to_live()) {
-        metrics::went_live(took);
+        tx.after_commit(move || metrics::went_live(took));
     }
     let data = DomainEventData {
         domain_id: domain.id,

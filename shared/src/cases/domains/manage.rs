@@ -135,7 +135,8 @@ async fn insert_routed(
         checks::enqueue_first(tx, &mut domain, now).await?;
     }
     additions::store_all(app, tx, std::slice::from_mut(&mut domain)).await?;
-    tracing::info!(hostname = %domain.hostname, "domain.added");
+    let hostname = domain.hostname.clone();
+    tx.after_commit(move || tracing::info!(%hostname, "domain.added"));
     Ok(domain)
 }
 
