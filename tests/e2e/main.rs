@@ -74,6 +74,7 @@ mod operations;
 mod orders;
 mod ownership;
 mod plans;
+mod postgres;
 mod queue;
 mod rate_limits;
 mod redirects;
