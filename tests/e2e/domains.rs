@@ -2,6 +2,9 @@
 
 use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::RecordType;
+use tenantry_shared::cases::domains::checks::record_dns;
+use tenantry_shared::rules::lifecycle::Occasion;
+use tenantry_shared::{Timestamp, store};
 
 use crate::support::dns::{EDGE, ask};
 use crate::support::*;
@@ -9,7 +12,8 @@ use crate::support::*;
 on_both!(
     records_fit_the_name,
     reads_that_arrive_together_each_get_their_own_answer,
-    without_a_worker_verify_says_not_yet
+    without_a_worker_verify_says_not_yet,
+    a_verify_that_a_routine_check_overtakes_is_repeated
 );
 on_both!(
     lab: a_cached_miss_does_not_delay_a_domain,
@@ -225,4 +229,16 @@ async fn reads_that_arrive_together_each_get_their_own_answer(db: Kind) {
         }
     };
     futures::future::join_all(expected.iter().cycle().take(40).map(read)).await;
+}
+
+async fn a_verify_that_a_routine_check_overtakes_is_repeated(db: Kind) {
+    let stack = Stack::api_only(db, Settings::default()).await;
+    let claim = stack.tenant("shop").await.add("shop.customer.test").await;
+    let (id, now) = (text(&claim.added["id"]).parse().unwrap(), Timestamp::now());
+    stack.edit_domain(&claim, |domain| domain.schedule.last_deep_at = Some(now)).await;
+    let domain = store::domains::get(&mut stack.app.db.conn(), id).await.unwrap().unwrap();
+    for (occasion, repeats) in [(Occasion::Routine, 0), (Occasion::Requested, 1)] {
+        record_dns(&stack.app, &domain, &Default::default(), occasion, Timestamp(now.0 - 1)).await.unwrap();
+        assert_eq!(stack.count("tasks WHERE kind = 'verify_domain'").await, repeats);
+    }
 }

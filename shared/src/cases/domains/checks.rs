@@ -3,6 +3,7 @@
 use super::{claims, redirects};
 use crate::cases::common::locks;
 use crate::cases::edges::{certificate_jobs, edge_jobs};
+use crate::jobs::Job;
 use crate::model::domain::Domain;
 use crate::model::event::EventKind;
 use crate::model::observation::{Handshake, Observation};
@@ -58,7 +59,11 @@ pub async fn record_dns(
     let Some(before) = still_current(&mut tx, checked).await? else { return Ok(()) };
     let now = Timestamp::now();
     if is_superseded(&before, began, now) {
-        return Ok(());
+        // The later check may be a routine one, which neither resumes a claim nor hastens an order.
+        if occasion == Occasion::Requested {
+            tx.enqueue(Job::VerifyDomain { domain: before.id });
+        }
+        return tx.commit().await;
     }
     let (mut domain, mut events) = (before.clone(), Vec::new());
     if !domain.is_active() {
