@@ -6,11 +6,16 @@ use tenantry_shared::Timestamp;
 
 use crate::issuing::instant;
 use crate::support::ca_front::Limits;
+use crate::support::caddy::EDGE_TOKEN;
 use crate::support::old_host::Visitor;
-use crate::support::site::{Lab, Site};
+use crate::support::site::{Lab, Site, edge_sync};
 use crate::support::*;
 
-on_both!(lab: short_certificates_are_renewed_while_they_are_wanted, the_ca_says_when_and_a_failing_renewal_warns);
+on_both!(
+    lab: short_certificates_are_renewed_while_they_are_wanted,
+    the_ca_says_when_and_a_failing_renewal_warns,
+    a_renewal_that_reaches_the_edge_late_still_shows,
+);
 
 async fn short_certificates_are_renewed_while_they_are_wanted(db: Kind) {
     let lab =
@@ -69,4 +74,28 @@ async fn the_ca_says_when_and_a_failing_renewal_warns(db: Kind) {
     tenant.await_event("domain.recovered").await;
     assert_eq!((ca.ledger().orders[1].1, site.edge.pebble.failed_validations()), (true, 0));
     assert_eq!(ca.ledger().rate_limited, 0);
+}
+
+async fn a_renewal_that_reaches_the_edge_late_still_shows(db: Kind) {
+    let lab = Lab { ca_options: json!({ "certificateValidityPeriod": 300 }), ..instant() };
+    let (mut site, ca) = Site::ordering_with(db, lab).await;
+    let later = Timestamp::now() + Duration::from_secs(200);
+    ca.ledger().window = Some((later, later));
+    let claim = site.go_live(&site.stack.tenant("shop").await, "shop").await;
+    let first = claim.get().await["certificate"].take();
+
+    site.sync = None;
+    let past = Timestamp::now() - Duration::from_secs(5);
+    ca.ledger().window = Some((past, past));
+    until(async || ca.ordered().len(), |count| *count == 2).await;
+    ca.ledger().window = Some((later, later));
+    claim.wait(|domain| domain["issuance"]["certificate"] != first).await;
+    // For the probe that follows a renewal, which still meets the old certificate.
+    pause(2000).await;
+    assert_eq!(claim.get().await["certificate"], first);
+
+    site.sync = Some(edge_sync(&site.stack, &site.edge.file("edge"), EDGE_TOKEN));
+    claim.wait(|domain| domain["certificate"] == domain["issuance"]["certificate"]).await;
+    until(async || site.stack.count("domain_probes").await, |left| *left == 0).await;
+    assert_eq!(ca.ordered().len(), 2);
 }

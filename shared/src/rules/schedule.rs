@@ -28,6 +28,8 @@ const CHECKS_PER_FULL_CHECK: u32 = 10;
 const MIN_PROBE_GAP: Duration = Duration::from_millis(150);
 /// So a certificate is seen within an eighth of the time that it took.
 const AGE_PER_PROBE_GAP: u32 = 8;
+/// How long probes look out for a certificate that we have just stored. Behind a CDN they never meet it.
+const ROLLOUT: Duration = Duration::from_mins(2);
 
 /// How old a waiting claim is when its checks are `gap` apart.
 pub fn age_for_gap(gap: Duration) -> Duration {
@@ -94,15 +96,26 @@ pub fn needs_full_check(domain: &Domain, config: &Domains, now: Timestamp) -> bo
         || now.since(last) >= gap * CHECKS_PER_FULL_CHECK
 }
 
-/// `None` once the certificate is good; the next DNS recheck then brings the next probe.
+/// `None` once the certificate is good and the newest; the next DNS recheck then brings the next probe.
 pub fn probe_gap(domain: &Domain, config: &Domains, now: Timestamp) -> Option<Duration> {
     // A pending claim is at the edge only behind a proxy, which needs the edge's certificate first.
     let behind_proxy = !domain.is_active() && domain.at_edge && domain.tls.orders.certificate_ends.is_none();
-    let waiting_since = domain.tls.trouble_since.or(domain.owned_at.filter(|_| behind_proxy))?;
+    let waiting_since = domain
+        .tls
+        .trouble_since
+        .or(domain.owned_at.filter(|_| behind_proxy))
+        .or(rollout_began(domain, now))?;
     let since = waiting_since.max(domain.tls.orders.resumed_at.unwrap_or(waiting_since));
     let shortest = if domain.tls.first_issued_at.is_some() { MIN_GAP } else { MIN_PROBE_GAP };
     let gap = (now.since(since) / AGE_PER_PROBE_GAP).max(shortest).min(longest_gap(domain, since, now));
     Some(gap.min(config.recheck_interval))
+}
+
+/// When we stored a live domain's certificate, if that was just now and the edge still presents the one before.
+fn rollout_began(domain: &Domain, now: Timestamp) -> Option<Timestamp> {
+    let held = domain.tls.issuance.held.as_ref().filter(|_| domain.is_active())?;
+    let is_awaited = domain.tls.expires_at != Some(held.not_after) && now.since(held.stored_at) < ROLLOUT;
+    is_awaited.then_some(held.stored_at)
 }
 
 fn longest_gap(domain: &Domain, since: Timestamp, now: Timestamp) -> Duration {
