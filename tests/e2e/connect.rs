@@ -30,14 +30,6 @@ async fn links(claim: &Claim) -> Value {
     claim.wait(|domain| domain["connect"].is_object()).await["connect"].take()
 }
 
-/// Waits for a link that applies exactly `groups`. One check that gets no answer withholds the link until the next.
-async fn offers(claim: &Claim, groups: &str) {
-    let wanted = format!("groupId={groups}&");
-    claim
-        .wait(|domain| domain["connect"]["applyUrl"].as_str().is_some_and(|url| url.contains(&wanted)))
-        .await;
-}
-
 async fn one_click_points_a_subdomain_and_an_apex_with_its_www(db: Kind) {
     let (dns, mut provider, stack) = lab(db, |dns| Settings::default().with("EDGE_IPS", dns.edge_ip())).await;
     dns.publish_in(OPERATOR, &provider.onboard(&stack).await).await;
@@ -62,13 +54,13 @@ async fn one_click_points_a_subdomain_and_an_apex_with_its_www(db: Kind) {
     browser.sees("Set up at Lab DNS").await;
     inspect_everywhere(&browser, "connect").await;
     provider.approve(&browser, &dns).await;
-    shop.wait(|domain| domain["status"] == "active" && domain["connect"].is_null()).await;
+    assert_eq!(shop.becomes("active").await["connect"], Value::Null);
 
     // Without a claim on www, that name is left where it is.
     let apex = tenant.add("customer.test").await;
-    offers(&apex, "routing").await;
+    assert!(text(&links(&apex).await["applyUrl"]).contains("groupId=routing&"));
     let www = tenant.add("www.customer.test").await;
-    offers(&apex, "routing%2Cwww").await;
+    apex.wait(|domain| text(&domain["connect"]["applyUrl"]).contains("groupId=routing%2Cwww&")).await;
     browser.open(&apex.setup_link().await).await;
     provider.approve(&browser, &dns).await;
     apex.becomes("active").await;
@@ -148,12 +140,15 @@ async fn a_link_warns_of_lost_mail_and_is_withheld_where_it_would_take_a_site_do
         .await
         .add_with(json!({ "hostname": "post.customer.test", "contest": true }))
         .await;
-    offers(&rival, "proof").await;
+    assert!(text(&links(&rival).await["applyUrl"]).contains("groupId=proof&"));
     let held = tenant.add("held.customer.test").await;
     dns.publish(&format!("held CNAME {}.\n{}", dns::EDGE, held.txt_line())).await;
     held.becomes("active").await;
     stack.tenant("third").await.add_with(json!({ "hostname": "held.customer.test", "contest": true })).await;
-    offers(&held, "proof").await;
+    held.wait(|domain| {
+        domain["connect"]["applyUrl"].as_str().is_some_and(|url| url.contains("groupId=proof&"))
+    })
+    .await;
 
     // Coming back starts a check, and tells the provider nothing.
     let back = async |id: &str| stack.anyone.get(&format!("/connect/{id}?error=access_denied")).await.text;
