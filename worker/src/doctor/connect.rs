@@ -20,9 +20,10 @@ pub async fn examine(connect: &Connect, survey: &Survey) -> Finding {
             Finding::Fine(format!("the key at {name} is ours"))
         }
         Ok(values) if values.is_empty() => Finding::Fault(format!("no key is published at {name}"), PUBLISH),
-        Ok(_) => {
-            Finding::Fault(format!("the key at {name} is not ours, so providers refuse our links"), PUBLISH)
-        }
+        Ok(_) => Finding::Fault(
+            format!("the key at {name} is not ours as providers read it, so they refuse our links"),
+            PUBLISH,
+        ),
         Err(cause) => {
             Finding::Fault(cause.to_string(), "Check the nameservers of TENANTRY_CONNECT_PROVIDER_ID.")
         }

@@ -10,6 +10,8 @@ use crate::rules::records::{TTL_SECONDS, address_type};
 
 /// With its other fields, a key's record stays one string of under 255 bytes.
 const KEY_PIECE_CHARS: usize = 200;
+/// The providers' reference engine strips this letter from both ends of each piece, in mistake for a line break.
+const STRIPPED_BY_PROVIDERS: char = 'n';
 
 word_enum! {
     /// Providers store these by name. A CNAME bars a template from the apex, so there are two.
@@ -85,19 +87,53 @@ impl Template {
 
 /// The name of the key's TXT records, and their values.
 pub fn key_records(connect: &Connect, key: &SigningKey) -> (String, Vec<String>) {
-    let pieces = key.public.as_bytes().chunks(KEY_PIECE_CHARS).map(String::from_utf8_lossy);
-    let values = pieces.zip(1..).map(|(piece, place)| format!("p={place},a=RS256,d={piece}"));
+    let values =
+        cut_up(&key.public).into_iter().zip(1..).map(|(piece, place)| format!("p={place},a=RS256,d={piece}"));
     (format!("{}.{}", key.label, connect.provider_id), values.collect())
 }
 
-/// The public key that such values hold, however it was cut into pieces.
+fn cut_up(mut base64: &str) -> Vec<&str> {
+    let mut pieces = Vec::new();
+    while base64.len() > KEY_PIECE_CHARS {
+        let safe = (1..=KEY_PIECE_CHARS).rfind(|at| !base64[at - 1..=*at].contains(STRIPPED_BY_PROVIDERS));
+        let (piece, rest) = base64.split_at(safe.unwrap_or(KEY_PIECE_CHARS));
+        pieces.push(piece);
+        base64 = rest;
+    }
+    pieces.push(base64);
+    pieces
+}
+
+/// The public key that providers read from such values, however it was cut into pieces.
 pub fn published_key(values: &[String]) -> String {
     let piece = |value: &String| {
         let field = |name| value.split(',').find_map(|field| field.strip_prefix(name));
         let is_rsa = field("a=").is_none_or(|algorithm| algorithm == "RS256");
-        Some((field("p=")?.parse::<u32>().ok()?, field("d=").filter(|_| is_rsa)?.trim().to_owned()))
+        let data = field("d=").filter(|_| is_rsa)?.trim_matches(STRIPPED_BY_PROVIDERS).trim();
+        Some((field("p=")?.parse::<u32>().ok()?, data.to_owned()))
     };
     let mut pieces: Vec<_> = values.iter().filter_map(piece).collect();
     pieces.sort();
     pieces.into_iter().map(|(_, piece)| piece).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_is_never_cut_beside_the_letter_that_providers_strip() {
+        let as_read = |pieces: &[&str]| {
+            published_key(&Vec::from_iter(
+                pieces.iter().zip(1..).map(|(piece, place)| format!("p={place},d={piece}")),
+            ))
+        };
+        assert_eq!(as_read(&["An", "nB"]), "AB");
+        for at in 1..=410 {
+            let key = format!("{}nn{}", "A".repeat(at), "B".repeat(420 - at));
+            let pieces = cut_up(&key);
+            assert!(pieces.iter().all(|piece| piece.len() <= KEY_PIECE_CHARS));
+            assert_eq!(as_read(&pieces), key);
+        }
+    }
 }
